@@ -1,0 +1,42 @@
+import type { Json, JsonSchema } from './json.js';
+
+/** Token totals: cached tokens are inside `inputTokens`, reasoning inside `outputTokens`. `null`: not reported. */
+export interface Usage {
+  inputTokens: number | null;
+  outputTokens: number | null;
+  cacheReadTokens?: number;
+  cacheWriteTokens?: number;
+  reasoningTokens?: number;
+}
+
+export type FinishReason = 'stop' | 'length' | 'tool_calls' | 'content_filter' | 'other';
+
+export type ReasoningEffort = 'none' | 'minimal' | 'low' | 'medium' | 'high' | 'xhigh' | 'max';
+
+/** How a model is asked to write. A setting that the model refuses is left out with a warning. */
+export interface Sampling {
+  maxOutputTokens?: number;
+  temperature?: number;
+  topP?: number;
+  topK?: number;
+  seed?: number;
+  stop?: string[];
+  frequencyPenalty?: number;
+  presencePenalty?: number;
+  reasoningEffort?: ReasoningEffort;
+  /** Asks the provider to cache the prompt's prefix. */
+  promptCache?: boolean | '5m' | '1h';
+  /** Extra fields for the request's body, by provider name or type. */
+  providerOptions?: Record<string, Record<string, Json>>;
+}
+
+/** A tool as a model sees it. */
+export interface ToolSpec {
+  name: string;
+  description?: string;
+  inputSchema: JsonSchema;
+}
+
+export type ToolChoice = 'auto' | 'none' | 'required' | { name: string };
+
+export type ResponseFormat = { type: 'json_object' } | { type: 'json_schema'; schema: JsonSchema; name?: string };

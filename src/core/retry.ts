@@ -1,0 +1,45 @@
+import { type Duration, toMs } from './duration.js';
+import type { ErrorCode, ErrorInfo } from './errors.js';
+
+export interface RetryPolicy {
+  /** Attempts in all, the first included. Default: 3. */
+  maxAttempts?: number;
+  /** The wait after the first failure; it doubles after each further one. Default: '1s'. */
+  initialDelay?: Duration;
+  /** The longest wait. A provider that asks for a longer one is given up on. Default: '60s'. */
+  maxDelay?: Duration;
+}
+
+export interface FailedAttempt {
+  /** Failures so far, this one included. */
+  failures: number;
+  retryable: boolean;
+  retryAfterMs?: number;
+}
+
+/** How long to wait before the next attempt, or `undefined` when there is to be none. */
+export function retryDelayMs(policy: RetryPolicy | undefined, attempt: FailedAttempt): number | undefined {
+  const { maxAttempts = 3, initialDelay = '1s', maxDelay = '60s' } = policy ?? {};
+  const asked = attempt.retryAfterMs ?? 0;
+  if (!attempt.retryable || attempt.failures >= maxAttempts || asked > toMs(maxDelay)) return undefined;
+  const backoff = Math.min(toMs(initialDelay) * 2 ** (attempt.failures - 1), toMs(maxDelay));
+  // Backoff is a floor under Retry-After, which some providers send as zero.
+  return Math.ceil(Math.max(asked, backoff * (0.5 + Math.random() / 2), 1));
+}
+
+/** A model that was given up on, and why. */
+export interface ModelFailure extends ErrorInfo {
+  model: string;
+}
+
+/** The error of a spent chain: the models' own code where all failed alike. */
+export function chainError(failures: readonly ModelFailure[]): ErrorInfo {
+  const codes = new Set<ErrorCode>(failures.map((failure) => failure.code));
+  const [only] = codes;
+  return {
+    code: only !== undefined && codes.size === 1 ? only : 'all_models_failed',
+    message: failures
+      .map(({ model, message }) => (message.includes(model) ? message : `${model}: ${message}`))
+      .join('\n'),
+  };
+}

@@ -1,0 +1,8 @@
+// Tests talk only to servers that they start, so nothing that names a provider or a cluster may leak in.
+const foreign =
+  /^(OPENAI|AZURE|ANTHROPIC|CLAUDE|GEMINI|GOOGLE|GCLOUD|CLOUD_ML|VERTEX|OPENROUTER|DEEPSEEK|OLLAMA|LMSTUDIO|VLLM|LITELLM|TEMPORAL|OTEL|PAWL)_/;
+const kept = new Set(['PAWL_TEMPORAL_BIN', 'PAWL_TEMPORAL_SOURCE', 'PAWL_CACHE_DIR']);
+
+for (const name of Object.keys(process.env)) {
+  if (foreign.test(name) && !kept.has(name)) delete process.env[name];
+}
