@@ -1,0 +1,52 @@
+import { isRecord } from './json.js';
+import type { ImagePart } from './messages.js';
+
+const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/';
+
+// How each format's first bytes read in base64.
+const SIGNATURES: [string, string][] = [
+  ['iVBORw0KGg', 'image/png'],
+  ['/9j/', 'image/jpeg'],
+  ['R0lGOD', 'image/gif'],
+  ['UklGR', 'image/webp'],
+];
+
+/** Reads an image given as a URL, a data URL, base64 or bytes. Throws the reason where it is none of these. */
+export function normalizeImage(part: Record<string, unknown>): ImagePart {
+  const given = part.image_url ?? part.url ?? part.data ?? part.image;
+  const source = given instanceof ArrayBuffer ? new Uint8Array(given) : given;
+  const mediaType = typeof part.mediaType === 'string' ? part.mediaType : undefined;
+  if (source instanceof Uint8Array) return inline(toBase64(source), mediaType);
+  const text = isRecord(source) ? (source.url ?? source.href) : source;
+  if (typeof text !== 'string') throw new Error('has an image without a url or data');
+  if (/^(https?|gs):\/\/\S+$/i.test(text)) return { type: 'image', url: text, ...(mediaType && { mediaType }) };
+  const header = /^data:([^;,]*)[^,]*;base64,/i.exec(text.slice(0, 200));
+  return inline(text.slice(header?.[0].length).replace(/\s+/g, ''), header?.[1] || mediaType);
+}
+
+function inline(data: string, declared: string | undefined): ImagePart {
+  if (data === '' || /[^A-Za-z0-9+/=]/.test(data)) {
+    throw new Error('has an image that is not an http(s) URL, a base64 data URL, base64 or bytes');
+  }
+  // The bytes outrank the label: Anthropic refuses an image whose label is wrong.
+  const mediaType = SIGNATURES.find(([start]) => data.startsWith(start))?.[1] ?? declared;
+  if (!mediaType) throw new Error('has an image that is not PNG, JPEG, GIF or WebP: give its mediaType');
+  return { type: 'image', data, mediaType };
+}
+
+// Workflow code has no Buffer.
+function toBase64(bytes: Uint8Array): string {
+  const chunks: string[] = [];
+  let codes: number[] = [];
+  for (let at = 0; at < bytes.length; at += 3) {
+    const group = ((bytes[at] ?? 0) << 16) | ((bytes[at + 1] ?? 0) << 8) | (bytes[at + 2] ?? 0);
+    for (let sextet = 0; sextet < 4; sextet++) {
+      codes.push(at + sextet > bytes.length ? 61 : ALPHABET.charCodeAt((group >> (18 - 6 * sextet)) & 63));
+    }
+    if (codes.length >= 8192 || at + 3 >= bytes.length) {
+      chunks.push(String.fromCharCode(...codes));
+      codes = [];
+    }
+  }
+  return chunks.join('');
+}

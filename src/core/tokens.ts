@@ -1,0 +1,52 @@
+import type { Message } from './messages.js';
+import type { ToolSpec } from './model-types.js';
+
+const PER_MESSAGE = 4;
+const PER_TOOL = 8;
+// Providers charge from under a hundred to a few thousand tokens an image, by its size in pixels.
+const PER_IMAGE = 1000;
+
+const counted = new WeakMap<Message | ToolSpec, number>();
+
+/** A rough count that needs no tokenizer. Counts are kept by object, so messages and tools must not be changed. */
+export function estimateTokens(input: string | readonly Message[], tools: readonly ToolSpec[] = []): number {
+  let total = 0;
+  if (typeof input === 'string') total = textTokens(input);
+  else for (const message of input) total += once(message, messageTokens);
+  for (const tool of tools) total += once(tool, toolTokens);
+  return total;
+}
+
+function once<T extends Message | ToolSpec>(item: T, count: (item: T) => number): number {
+  let tokens = counted.get(item);
+  if (tokens === undefined) {
+    tokens = count(item);
+    counted.set(item, tokens);
+  }
+  return tokens;
+}
+
+/** Four characters a token in Latin script, about 2.5 in other alphabets, and 1.4 in Chinese, Japanese and Korean. */
+function textTokens(text: string): number {
+  let twentieths = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    twentieths += code < 0x250 ? 5 : code < 0x2e80 ? 8 : 14;
+  }
+  return Math.ceil(twentieths / 20);
+}
+
+function messageTokens({ content }: Message): number {
+  if (typeof content === 'string') return PER_MESSAGE + textTokens(content);
+  let total = PER_MESSAGE;
+  for (const part of content) {
+    if (part.type === 'image') total += PER_IMAGE;
+    else if (part.type === 'tool_call') total += PER_MESSAGE + textTokens(part.name + JSON.stringify(part.input));
+    else if (part.type === 'text') total += textTokens(part.text);
+  }
+  return total;
+}
+
+function toolTokens({ name, description = '', inputSchema }: ToolSpec): number {
+  return PER_TOOL + textTokens(name + description + JSON.stringify(inputSchema));
+}
