@@ -19,7 +19,6 @@ export const ERROR_CODES = [
   'invalid_config',
   'id_conflict',
   'thread_busy',
-  'approval_denied',
   'not_found',
   'unauthorized',
   'forbidden',

@@ -1,0 +1,73 @@
+import type { ErrorInfo } from './errors.js';
+import type { Json } from './json.js';
+import type { FinishReason, Usage } from './model-types.js';
+import type { ApprovalAnswer, EndStatus } from './run-types.js';
+
+export type RunEventBody =
+  | { type: 'run_start'; agent: string; threadId: string; steps?: string[] }
+  | { type: 'route'; models: string[] }
+  /** `step` is the tool that the model has to call. A `summary` call shortens the prompt, and streams no text. */
+  | { type: 'model_start'; model: string; attempt: number; step?: string; summary?: true }
+  | { type: 'text'; text: string }
+  | { type: 'reasoning'; text: string }
+  | {
+      type: 'model_end';
+      model: string;
+      finishReason: FinishReason;
+      usage: Usage;
+      costUsd: number | null;
+      latencyMs: number;
+      cached?: true;
+    }
+  /** The text and reasoning since the last `model_start` are void. */
+  | { type: 'reset' }
+  | { type: 'retry'; model?: string; tool?: string; error: ErrorInfo; delayMs: number }
+  | { type: 'fallback'; from: string; to: string; error: ErrorInfo }
+  | { type: 'circuit_open'; model: string }
+  /** A reply or a call was refused, and the model is told why. */
+  | { type: 'correction'; reason: string }
+  /** A message from `run.send` has joined the conversation. */
+  | { type: 'message'; text: string }
+  /** `input` and `output` are previews where they are long; the thread has them whole. */
+  | { type: 'tool_call'; callId: string; tool: string; input: Json; workflowStep?: number }
+  | { type: 'tool_result'; callId: string; tool: string; output: string; isError: boolean }
+  | { type: 'approval'; callId: string; tool: string; input: Json; expiresAt: string }
+  | { type: 'approval_answered'; callId: string; tool: string; answer: ApprovalAnswer }
+  | { type: 'run_end'; status: EndStatus; error?: ErrorInfo };
+
+export type RunEvent = RunEventBody & {
+  /** Counts from 1 without gaps. Pass the last one seen as `after` to go on from there. */
+  seq: number;
+  at: string;
+  /** Set on the events of a sub-agent: the id of its run. */
+  subRun?: string;
+};
+
+/** What a run's events add up to. */
+export interface FoldedRun {
+  /** The reply being written. Once the run has completed, it equals the result's `text`. */
+  text: string;
+  reasoning: string;
+  /** The last event folded in. */
+  seq: number;
+  status: EndStatus | 'running';
+}
+
+const NOTHING_YET: FoldedRun = { text: '', reasoning: '', seq: 0, status: 'running' };
+
+/** Folds events into the run's current text. Pass an earlier fold to go on from it; repeats are ignored. */
+export function foldEvents(events: Iterable<RunEvent>, from: FoldedRun = NOTHING_YET): FoldedRun {
+  const run = { ...from };
+  for (const event of events) {
+    if (event.seq <= run.seq) continue;
+    run.seq = event.seq;
+    if (event.subRun !== undefined) continue;
+    if (event.type === 'text') run.text += event.text;
+    else if (event.type === 'reasoning') run.reasoning += event.text;
+    else if (event.type === 'run_end') run.status = event.status;
+    else if (event.type === 'model_start' || event.type === 'reset') {
+      Object.assign(run, { text: '', reasoning: '', status: 'running' });
+    }
+  }
+  return run;
+}

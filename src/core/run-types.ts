@@ -1,0 +1,130 @@
+import type { ErrorInfo } from './errors.js';
+import type { Json, JsonObject, JsonSchema } from './json.js';
+import type { InputMessage, ToolCall } from './messages.js';
+import type { FinishReason, Sampling, ToolSpec } from './model-types.js';
+import type { ModelFailure } from './retry.js';
+
+/** `'json'` finds an object or array in the reply; `'json_object'` also turns on the provider's JSON mode. */
+export type OutputMode = 'text' | 'json' | 'json_object';
+
+/** What one run may change about its agent. */
+export interface RunOptions extends Sampling {
+  model?: string | string[];
+  instructions?: string;
+  output?: OutputMode | JsonSchema;
+  /** Narrows the agent's tools to these. */
+  tools?: string[];
+  /** `'auto'`, `'none'`, `'required'`, or the name of the one tool to force. */
+  toolChoice?: string;
+  /** Tools that the caller runs itself. A call to one ends the run, and comes back in `toolCalls`. */
+  callerTools?: ToolSpec[];
+  /** Lowers the agent's budget; it cannot raise it. */
+  budgetUsd?: number;
+  /** `false` bypasses the agent's reply cache. */
+  cache?: false;
+}
+
+/** The input of the `runAgent` workflow. */
+export interface RunRequest {
+  /** An agent's name, or a `provider/model` to run with no instructions or tools. */
+  agent: string;
+  /** May be left out to go on from where a thread stands. */
+  input?: string | readonly InputMessage[];
+  /** Continues this conversation, or starts one under this id. */
+  threadId?: string;
+  /** The caller's own data, for tools and instructions. No model sees it. */
+  context?: JsonObject;
+  options?: RunOptions;
+  /** How many of the agent's steps are already done. */
+  workflowStep?: number;
+  /** What to do while another run has the thread. Default: 'wait'. */
+  onBusy?: 'wait' | 'reject';
+}
+
+export interface RunUsage {
+  inputTokens: number;
+  outputTokens: number;
+}
+
+export interface RunResult<Output = Json> {
+  output: Output;
+  text: string;
+  threadId: string;
+  /** Of every attempt, sub-agents included. */
+  usage: RunUsage;
+  /** `null` when a model that answered has no known price. */
+  costUsd: number | null;
+  /** The model that gave the last reply. */
+  model: string;
+  /** The models that were given up on before it: the latest 20. */
+  failures: ModelFailure[];
+  finishReason: FinishReason;
+  /** How many steps are done, for an agent with `steps`. */
+  workflowStep?: number;
+  /** The step that a person denied. It and the steps after it did not run. */
+  deniedStep?: string;
+  /** The calls that ended the run: those to tools without `execute`. */
+  toolCalls?: ToolCall[];
+  /** Set in Temporal's copy of a large result, where `output` and `text` are previews. The client gives it whole. */
+  abridged?: true;
+}
+
+export const OPEN_STATUSES = ['pending', 'queued', 'running', 'waiting'] as const;
+export const END_STATUSES = ['completed', 'failed', 'cancelled', 'terminated'] as const;
+
+/** `pending`: no worker has seen it yet. `queued`: another run has its thread. `waiting`: for an approval. */
+export type RunStatus = (typeof OPEN_STATUSES)[number] | EndStatus;
+export type EndStatus = (typeof END_STATUSES)[number];
+
+export function hasEnded(status: RunStatus): status is EndStatus {
+  return END_STATUSES.includes(status as EndStatus);
+}
+
+/** The ids of the versions that a run used. */
+export interface RunVersions {
+  agent: string;
+  instructions: string | null;
+  tools: string[];
+}
+
+export interface RunInfo {
+  id: string;
+  agent: string;
+  status: RunStatus;
+  threadId: string;
+  /** The start of the input. */
+  preview: string;
+  workflowStep: number | null;
+  usage: RunUsage;
+  costUsd: number | null;
+  error?: ErrorInfo;
+  versions?: RunVersions;
+  /** The run that called this one as a sub-agent. */
+  parentId?: string;
+  batchId?: string;
+  /** Where to find it in Temporal. It differs from `id` only for the items of a batch. */
+  workflowId: string;
+  createdAt: string;
+  endedAt?: string;
+}
+
+export interface ApprovalAnswer {
+  approved: boolean;
+  /** Arguments to run the tool with, in place of the model's. */
+  input?: Json;
+  /** Shown to the model when the call is denied. */
+  reason?: string;
+}
+
+export interface Approval {
+  runId: string;
+  callId: string;
+  agent: string;
+  tool: string;
+  input: Json;
+  status: 'pending' | 'approved' | 'denied';
+  answer?: ApprovalAnswer;
+  createdAt: string;
+  /** Silence until then counts as a denial. */
+  expiresAt: string;
+}

@@ -1,0 +1,93 @@
+import { toMs } from '../core/duration.js';
+import { PawlError } from '../core/errors.js';
+import { clip, isRecord } from '../core/json.js';
+import type { Sampling } from '../core/model-types.js';
+
+// Option bags are checked with these rather than zod, which `pawl/client` would otherwise have to load.
+
+/** What a field must be, in words and as a test. */
+export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
+export type FieldRules<T> = Record<keyof T, Rule>;
+
+const isText = (value: unknown): value is string => typeof value === 'string';
+const isTextList = (value: unknown): value is string[] => Array.isArray(value) && value.every(isText);
+
+function isDuration(value: unknown): boolean {
+  try {
+    return toMs(value as string) > 0;
+  } catch {
+    return false;
+  }
+}
+
+export const is = {
+  text: ['text', isText],
+  textList: ['a list of texts', isTextList],
+  list: ['a list', Array.isArray],
+  flag: ['true or false', (value) => typeof value === 'boolean'],
+  number: ['a number', Number.isFinite],
+  amount: ['a number, 0 or more', (value) => Number.isFinite(value) && (value as number) >= 0],
+  object: ['an object', isRecord],
+  function: ['a function', (value) => typeof value === 'function'],
+  duration: ["a duration such as '30s' or '1 day'", isDuration],
+  model: ["'provider/model', or a list of them", (value) => isText(value) || (isTextList(value) && value.length > 0)],
+  output: [
+    "'text', 'json', 'json_object' or a schema",
+    (value) => isRecord(value) || value === 'text' || value === 'json' || value === 'json_object',
+  ],
+  toolName: [
+    'up to 64 letters, digits, _ or -, starting with a letter or _',
+    (value) => isText(value) && /^[A-Za-z_][\w-]{0,63}$/.test(value),
+  ],
+  count: (least: number): Rule => [
+    `a whole number, ${least} or more`,
+    (value) => Number.isSafeInteger(value) && (value as number) >= least,
+  ],
+  oneOf: (...values: unknown[]): Rule => [
+    values.map((value) => JSON.stringify(value)).join(' or '),
+    (value) => values.includes(value),
+  ],
+  either: (...rules: Rule[]): Rule => [
+    rules.map(([expected]) => expected).join(', or '),
+    (value) => rules.some(([, test]) => test(value)),
+  ],
+} as const satisfies Record<string, Rule | ((...args: never[]) => Rule)>;
+
+export const SAMPLING_RULES: FieldRules<Sampling> = {
+  maxOutputTokens: is.count(1),
+  temperature: is.amount,
+  topP: is.amount,
+  topK: is.count(0),
+  seed: is.number,
+  stop: is.textList,
+  frequencyPenalty: is.number,
+  presencePenalty: is.number,
+  reasoningEffort: is.oneOf('none', 'minimal', 'low', 'medium', 'high', 'xhigh', 'max'),
+  promptCache: is.oneOf(true, false, '5m', '1h'),
+  providerOptions: ['an object for each provider', (value) => isRecord(value) && Object.values(value).every(isRecord)],
+};
+
+/** The sampling settings among an agent's or a run's options. */
+export function samplingOf(options: Sampling): Sampling {
+  return Object.fromEntries(
+    Object.entries(options).filter(([key, value]) => Object.hasOwn(SAMPLING_RULES, key) && value !== undefined),
+  );
+}
+
+/** Refuses, with `invalid_input`, a field that is unknown or breaks its rule. A field left out passes. */
+export function checkFields<T>(what: string, value: unknown, rules: FieldRules<T>): T {
+  if (!isRecord(value)) throw new PawlError('invalid_input', `${what} must be an object.`);
+  for (const [key, field] of Object.entries(value)) {
+    if (field === undefined) continue;
+    if (!Object.hasOwn(rules, key)) {
+      const known = Object.keys(rules).join(', ');
+      throw new PawlError(
+        'invalid_input',
+        `${what} has an unknown field "${clip(key, 64)}". The fields are: ${known}.`,
+      );
+    }
+    const [expected, test] = rules[key as keyof T];
+    if (!test(field)) throw new PawlError('invalid_input', `${what}: \`${key}\` must be ${expected}.`);
+  }
+  return value as T;
+}

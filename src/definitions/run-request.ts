@@ -1,0 +1,92 @@
+import { messageOf, PawlError } from '../core/errors.js';
+import { isRecord, type JsonSchema } from '../core/json.js';
+import { assertId, assertNesting, MAX_CONTEXT_BYTES, MAX_VALUE_BYTES } from '../core/limits.js';
+import type { Message } from '../core/messages.js';
+import { normalizeMessages } from '../core/normalize-messages.js';
+import type { RunOptions, RunRequest } from '../core/run-types.js';
+import { checkFields, type FieldRules, is, SAMPLING_RULES } from './fields.js';
+import { type Schema, toJsonSchema } from './schema.js';
+
+/** A request that has been checked, and is plain JSON. */
+export interface CheckedRequest extends RunRequest {
+  input?: string | Message[];
+}
+
+const OPTION_RULES: FieldRules<RunOptions> = {
+  ...SAMPLING_RULES,
+  model: is.model,
+  instructions: is.text,
+  output: is.output,
+  tools: is.textList,
+  toolChoice: is.text,
+  callerTools: [
+    'a list of { name, description?, inputSchema }',
+    (tools) =>
+      Array.isArray(tools) &&
+      tools.every((tool) => isRecord(tool) && is.toolName[1](tool.name) && isRecord(tool.inputSchema)),
+  ],
+  budgetUsd: is.amount,
+  cache: is.oneOf(false),
+};
+
+const REQUEST_RULES: FieldRules<RunRequest> = {
+  agent: is.text,
+  input: ['text or a list of messages', (input) => typeof input === 'string' || Array.isArray(input)],
+  threadId: is.text,
+  context: is.object,
+  options: is.object,
+  workflowStep: is.count(0),
+  onBusy: is.oneOf('wait', 'reject'),
+};
+
+/** Checks a run's options, and turns a zod `output` into JSON Schema. Throws `invalid_input`. */
+export function parseRunOptions(value: unknown): RunOptions {
+  const options = { ...checkFields('options', value, OPTION_RULES) };
+  if (typeof options.output === 'object') options.output = callersSchema('options.output', options.output);
+  for (const tool of options.callerTools ?? []) callersSchema(`The tool "${tool.name}"`, tool.inputSchema);
+  return options;
+}
+
+/** Checks all that can be checked without the app. Throws `invalid_input`. */
+export function parseRunRequest(value: unknown): CheckedRequest {
+  const { input, options, ...rest } = checkFields('The request', value, REQUEST_RULES);
+  assertId("agent's name", rest.agent);
+  if (rest.threadId !== undefined) assertId('thread id', rest.threadId);
+  if (input === undefined && rest.threadId === undefined) {
+    throw new PawlError('invalid_input', 'A run needs `input`, or the `threadId` of a conversation to go on with.');
+  }
+  assertNesting('input', input);
+  if (rest.context) boundedJson('context', rest.context, MAX_CONTEXT_BYTES);
+  const messages = input === undefined ? undefined : normalizeMessages(input);
+  const request = {
+    ...rest,
+    input: typeof input === 'string' ? input : messages,
+    options: options && parseRunOptions(options),
+  };
+  return JSON.parse(boundedJson('input', request)) as CheckedRequest;
+}
+
+/** The value as JSON, or `invalid_input` if it has no such form or passes the limit. */
+export function boundedJson(what: string, value: unknown, limit: number = MAX_VALUE_BYTES): string {
+  assertNesting(what, value);
+  let json: string;
+  try {
+    json = JSON.stringify(value) ?? 'null';
+  } catch (error) {
+    throw new PawlError('invalid_input', `The ${what} is not JSON: ${messageOf(error)}. Use plain values.`);
+  }
+  const bytes = Buffer.byteLength(json);
+  if (bytes <= limit) return json;
+  throw new PawlError(
+    'invalid_input',
+    `The ${what} has ${bytes} bytes, and the limit is ${limit}. Keep the data elsewhere, and pass a reference to it.`,
+  );
+}
+
+function callersSchema(what: string, schema: Schema): JsonSchema {
+  try {
+    return toJsonSchema(schema);
+  } catch (error) {
+    throw new PawlError('invalid_input', `${what}: ${messageOf(error)}`);
+  }
+}

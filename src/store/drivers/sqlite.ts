@@ -1,0 +1,102 @@
+import { mkdirSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import Sqlite from 'better-sqlite3';
+import { Kysely, SqliteDialect } from 'kysely';
+import type { Tables } from '../tables.js';
+import type { Database } from '../types.js';
+import { createWatchers } from './watchers.js';
+
+/** How often to ask whether another process has written, while anyone is watching. */
+const POLL_MS = 10;
+const MAX_CACHED_STATEMENTS = 500;
+/** SQLite waits for a lock with the event loop blocked, so long waits are made of short ones. */
+const BUSY_SLICE_MS = 100;
+const BUSY_LIMIT_MS = 30_000;
+
+export async function openSqlite(path: string): Promise<Database> {
+  mkdirSync(dirname(path), { recursive: true });
+  const file = new Sqlite(path, { timeout: BUSY_SLICE_MS });
+  await whenFree(() => file.pragma('journal_mode = WAL'));
+  const prepare = cachedStatements(file);
+  const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database: { prepare, close: () => file.close() } }) });
+
+  const watchers = createWatchers();
+  let poller: NodeJS.Timeout | undefined;
+  let dataVersion: unknown;
+  function poll(): void {
+    if (watchers.isEmpty) {
+      clearInterval(poller);
+      poller = undefined;
+      return;
+    }
+    try {
+      const version = prepare('pragma data_version').pluck().get();
+      if (version !== dataVersion) watchers.wakeAll();
+      dataVersion = version;
+    } catch {
+      // Their own queries will meet the error, and can report it.
+      watchers.wakeAll();
+    }
+  }
+
+  let synchronous: string | undefined;
+  function begin(durable: boolean): void {
+    const wanted = durable ? 'full' : 'normal';
+    if (wanted !== synchronous) file.exec(`pragma synchronous = ${wanted}`);
+    synchronous = wanted;
+    // Taking the write lock first makes every transaction serial, so named locks have nothing left to do.
+    prepare('begin immediate').run();
+  }
+
+  return {
+    dialect: 'sqlite',
+    db,
+    write: ({ durable = true }, work) =>
+      db.connection().execute(async (connection) => {
+        const topics = new Set<string>();
+        await whenFree(() => begin(durable));
+        try {
+          const result = await work({ db: connection, lock: async () => {}, notify: (topic) => topics.add(topic) });
+          prepare('commit').run();
+          for (const topic of topics) watchers.wake(topic);
+          return result;
+        } finally {
+          if (file.inTransaction) prepare('rollback').run();
+        }
+      }),
+    watch(topic, wake) {
+      poller ??= setInterval(poll, POLL_MS).unref();
+      return watchers.add(topic, wake);
+    },
+    async close() {
+      clearInterval(poller);
+      await db.destroy();
+      file.close();
+    },
+  };
+}
+
+function cachedStatements(file: Sqlite.Database): (sql: string) => Sqlite.Statement {
+  const statements = new Map<string, Sqlite.Statement>();
+  return (sql) => {
+    if (statements.size >= MAX_CACHED_STATEMENTS) statements.clear();
+    const statement = statements.get(sql) ?? file.prepare(sql);
+    statements.set(sql, statement);
+    return statement;
+  };
+}
+
+async function whenFree(action: () => unknown): Promise<void> {
+  const deadline = Date.now() + BUSY_LIMIT_MS;
+  for (;;) {
+    try {
+      action();
+      return;
+    } catch (error) {
+      const busy = error instanceof Sqlite.SqliteError && error.code.startsWith('SQLITE_BUSY');
+      if (!busy || Date.now() > deadline) throw error;
+      await sleep(5);
+    }
+  }
+}

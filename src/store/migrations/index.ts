@@ -1,0 +1,4 @@
+import { runs } from './001-runs.js';
+
+/** In order: a store's schema version is how many of these it has had. One that has been released never changes. */
+export const MIGRATIONS: readonly (readonly string[])[] = [runs];

@@ -1,0 +1,34 @@
+import { resolve } from 'node:path';
+import { messageOf, PawlError } from '../core/errors.js';
+import { migrate } from './migrate.js';
+import { isOutage } from './outage.js';
+import type { Database, Store } from './types.js';
+
+/** Opens `postgres://...` or the path of a SQLite file, and brings its schema up to date. */
+export async function openStore(url: string): Promise<Store> {
+  let database: Database | undefined;
+  try {
+    database = await connectTo(url);
+    return { ...database, id: await migrate(database) };
+  } catch (error) {
+    await database?.close();
+    if (error instanceof PawlError) throw error;
+    // The URL stays out of the message, since it may hold a password.
+    throw new PawlError(
+      isOutage(error) ? 'unavailable' : 'invalid_config',
+      `Cannot open the store: ${messageOf(error) || 'no connection'}. Check PAWL_DATABASE_URL, and that the database is up.`,
+    );
+  }
+}
+
+async function connectTo(url: string): Promise<Database> {
+  if (/^postgres(ql)?:\/\//i.test(url)) return (await import('./drivers/postgres.js')).openPostgres(url);
+  const scheme = /^([a-z][\w+]+):\/\//i.exec(url)?.[1];
+  if (scheme !== undefined) {
+    throw new PawlError(
+      'invalid_config',
+      `PAWL_DATABASE_URL starts with ${scheme}://. Use postgres://, or a path for SQLite.`,
+    );
+  }
+  return (await import('./drivers/sqlite.js')).openSqlite(resolve(url));
+}

@@ -1,0 +1,29 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+// Postgres: lost connections, shutdowns, spent resources, deadlocks, a standby, a frozen transaction.
+const PASSING_CODE =
+  /^(08...|57P0[1-35]|53...|40001|40P01|25006|25P03|E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|NETUNREACH|NOTFOUND|AI_AGAIN)|SQLITE_(BUSY|LOCKED|FULL|IOERR)\w*)$/;
+// The errors that `pg` raises itself have no code.
+const PASSING_MESSAGE =
+  /^(Connection terminated|timeout exceeded when trying to connect|timeout expired)|is not queryable$/;
+
+/** Whether the database may well succeed if asked the same again later. */
+export function isOutage(error: unknown): boolean {
+  if (!(error instanceof Error)) return false;
+  return ('code' in error && PASSING_CODE.test(String(error.code))) || PASSING_MESSAGE.test(error.message);
+}
+
+/**
+ * Repeats `work` until the database is back, or `signal` aborts. A commit whose answer was lost looks like a failure,
+ * so `work` has to be safe to do twice.
+ */
+export async function outlastOutage<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+  for (let delayMs = 50; ; delayMs = Math.min(delayMs * 2, 1000)) {
+    try {
+      return await work();
+    } catch (error) {
+      if (!isOutage(error) || signal?.aborted) throw error;
+      await sleep(delayMs);
+    }
+  }
+}

@@ -1,0 +1,169 @@
+import type { Generated, Selectable } from 'kysely';
+import type { Approval, RunStatus } from '../core/run-types.js';
+import type { VersionKind } from '../core/version-types.js';
+
+// Free text is always stored inside JSON, whose escapes carry NUL and lone surrogates through both databases.
+// Times are milliseconds since the epoch.
+
+export interface Tables {
+  store_info: { id: string; schema_version: number };
+  runs: RunsTable;
+  calls: CallsTable;
+  contents: ContentsTable;
+  messages: MessagesTable;
+  threads: ThreadsTable;
+  versions: VersionsTable;
+  events: { run_key: string; seq: number; at: number; json: string };
+  inbox: { run_key: string; seq: number; content_id: string };
+  approvals: ApprovalsTable;
+  ledger: LedgerTable;
+}
+
+interface RunsTable {
+  /** Names one chain of Temporal executions. A workflow id that is used again gets a new row. */
+  key: string;
+  id: string;
+  workflow_id: string;
+  /** Temporal's id for the first execution of the chain. */
+  chain: string | null;
+  /** Temporal's id for the execution that ended the run. Work from any other comes from a reset. */
+  ended_by: string | null;
+  task_queue: string;
+  owner: string | null;
+  agent: string;
+  thread_id: string;
+  parent_id: string | null;
+  /** The keys of the runs above a sub-agent, nearest first, as JSON. */
+  ancestors: string;
+  batch_id: string | null;
+  request_hash: string;
+  preview: string;
+  status: RunStatus;
+  error: string | null;
+  versions: string | null;
+  /** The last message that the run has linked. */
+  head: string | null;
+  workflow_step: number | null;
+  inbox_read: Generated<number>;
+  last_event: Generated<number>;
+  input_tokens: Generated<number>;
+  output_tokens: Generated<number>;
+  cost_usd: Generated<number>;
+  unpriced_calls: Generated<number>;
+  created_at: number;
+  ended_at: number | null;
+}
+
+/** One model call or tool call, over all its attempts. */
+interface CallsTable {
+  key: string;
+  run_key: string;
+  /** For a tool call: the message that asked for it, and which of that message's calls it is. */
+  message_id: string | null;
+  position: number | null;
+  /** The latest attempt. Only it may stream. */
+  attempt: number;
+  /** 1 from an attempt's start until its end is recorded. */
+  in_flight: number;
+  /** The last batch of deltas that the attempt has written. */
+  flushed: number;
+  failures: number;
+  outcome: string | null;
+  started_at: number;
+}
+
+/** Every value of any size: the body of a message, or a run's request, set-up or result. */
+interface ContentsTable {
+  id: string;
+  run_key: string | null;
+  json: string;
+}
+
+interface MessagesTable {
+  id: string;
+  /** The message before it in the conversation. */
+  previous_id: string | null;
+  content_id: string;
+  thread_id: string;
+  /** The lineage of its thread, which forks share. */
+  tree_id: string;
+  lineage_id: string;
+  /** The message that this one is an edit of. */
+  parent_id: string | null;
+  created_at: number;
+}
+
+/** A thread's name, pointing at its latest version. */
+interface ThreadsTable {
+  id: string;
+  lineage_id: string;
+  version_id: string | null;
+  owner: string | null;
+  head: string | null;
+  workflow_step: number | null;
+  model: string | null;
+  summary: string | null;
+  active_run: string | null;
+  created_at: number;
+  updated_at: number;
+}
+
+interface VersionsTable {
+  id: string;
+  kind: Exclude<VersionKind, 'message'>;
+  lineage_id: string;
+  parent_id: string | null;
+  /** Its place in the lineage. */
+  seq: number;
+  thread_id: string | null;
+  owner: string | null;
+  change: string;
+  json: string;
+  created_at: number;
+}
+
+interface ApprovalsTable {
+  run_key: string;
+  call_id: string;
+  /** The message that asked for the call. */
+  message_id: string;
+  root_key: string;
+  tool: string;
+  tool_version: string;
+  input: string;
+  status: Approval['status'];
+  answer: string | null;
+  /** 1 once the workflow has read the answer. */
+  delivered: number;
+  created_at: number;
+  expires_at: number;
+}
+
+/** Every attempt that reached a provider or the cache. Rows outlive their run, and hold no text of it. */
+interface LedgerTable {
+  /** The call's key and the attempt's number. */
+  id: string;
+  run_id: string;
+  owner: string | null;
+  batch_id: string | null;
+  agent: string;
+  provider: string;
+  model: string;
+  /** `abandoned`: its worker was lost or its run ended, so what it cost is not known. */
+  outcome: 'answered' | 'cached' | 'failed' | 'abandoned';
+  error_code: string | null;
+  input_tokens: number | null;
+  output_tokens: number | null;
+  cost_usd: number | null;
+  latency_ms: number | null;
+  /** UTC, as YYYY-MM-DD. */
+  day: string;
+  at: number;
+}
+
+export type RunRow = Selectable<RunsTable>;
+export type CallRow = Selectable<CallsTable>;
+export type ThreadRow = Selectable<ThreadsTable>;
+export type VersionRow = Selectable<VersionsTable>;
+export type ApprovalRow = Selectable<ApprovalsTable>;
+export type LedgerRow = Selectable<LedgerTable>;
