@@ -1,7 +1,39 @@
 import type { Duration } from '../core/duration.js';
 import type { RunEventBody } from '../core/events.js';
-import type { JsonObject } from '../core/json.js';
+import type { Json, JsonObject } from '../core/json.js';
+import type { BreakerOptions } from '../models/breaker.js';
+import type { Hooks } from '../models/hooks.js';
 import type { ModelCall, Reply, StreamEvent } from '../models/types.js';
+
+/** Calendar periods in UTC. A week starts on Monday, and `total` never starts again. */
+export type BudgetPeriod = 'hour' | 'day' | 'week' | 'month' | 'year' | 'total';
+
+/** Whose call a named budget is asked about. */
+export interface BudgetedRun {
+  agent: string;
+  owner: string | null;
+}
+
+/** A sum that every run in a scope draws on, such as a tenant's month. */
+export interface BudgetConfig {
+  usd: number | ((context: JsonObject, run: BudgetedRun) => number | Promise<number>);
+  period: BudgetPeriod;
+  /** Names who pays; each name has the whole sum. `null` exempts the run. Default: one sum for all runs. */
+  scope?: (context: JsonObject, run: BudgetedRun) => Json | undefined;
+}
+
+export interface TelemetryConfig {
+  /** Puts prompts and replies on spans. Default: false. */
+  recordContent?: boolean;
+}
+
+export interface FleetConfig {
+  budgets?: Record<string, BudgetConfig>;
+  /** `false` turns the circuit breaker off. */
+  breaker?: BreakerOptions | false;
+  hooks?: Hooks;
+  telemetry?: TelemetryConfig;
+}
 
 export interface CacheOptions {
   /** How long a reply is reused. */
