@@ -1,0 +1,85 @@
+import type { FinishReason } from '../../../core/model-types.js';
+import { newId } from '../signer.js';
+import { parseObject } from '../transcript.js';
+import { type Call, halves, sseEvent, type Writer } from '../wire.js';
+
+const STOP_REASONS: Record<FinishReason, string> = {
+  stop: 'end_turn',
+  length: 'max_tokens',
+  tool_calls: 'tool_use',
+  content_filter: 'refusal',
+  other: 'pause_turn',
+};
+
+export function anthropicWriter(options: { model: string; mustThink: boolean; sign(text: string): string }): Writer {
+  const envelope = { id: newId('msg_'), type: 'message', role: 'assistant', model: options.model, stop_sequence: null };
+  const content: object[] = [];
+  let openText: { type: 'text'; text: string } | undefined;
+
+  const event = (type: string, data: object = {}): string =>
+    sseEvent(`content_block_${type}`, { index: content.length - 1, ...data });
+  const delta = (delta: object): string => event('delta', { delta });
+  const endText = (): string => {
+    const frame = openText ? event('stop') : '';
+    openText = undefined;
+    return frame;
+  };
+  const start = (block: object, empty: object): string => {
+    content.push(block);
+    return event('start', { content_block: { ...block, ...empty } });
+  };
+
+  function thinking(thinking: string): string {
+    const signature = options.sign(thinking);
+    return [
+      start({ type: 'thinking', thinking, signature }, { thinking: '', signature: '' }),
+      thinking && delta({ type: 'thinking_delta', thinking }),
+      delta({ type: 'signature_delta', signature }),
+      event('stop'),
+    ].join('');
+  }
+
+  function text(text: string): string {
+    let frames = '';
+    if (!openText) {
+      openText = { type: 'text', text: '' };
+      frames = start(openText, {});
+    }
+    openText.text += text;
+    return frames + delta({ type: 'text_delta', text });
+  }
+
+  function call({ id = newId('toolu_'), name, inputText }: Call): string {
+    const pieces = inputText === '{}' ? [''] : halves(inputText);
+    return [
+      endText(),
+      start({ type: 'tool_use', id, name, input: parseObject(inputText) ?? inputText }, { input: {} }),
+      ...pieces.map((partial_json) => delta({ type: 'input_json_delta', partial_json })),
+      event('stop'),
+    ].join('');
+  }
+
+  return {
+    open(inputTokens) {
+      const usage = { input_tokens: inputTokens, output_tokens: 1 };
+      const message = { ...envelope, content: [], stop_reason: null, usage };
+      return sseEvent('message_start', { message }) + sseEvent('ping', {});
+    },
+    chunk(chunk) {
+      if (chunk.type === 'reasoning') return thinking(chunk.text);
+      const first = options.mustThink && content.length === 0 ? thinking('') : '';
+      return first + (chunk.type === 'call' ? call(chunk) : text(chunk.text));
+    },
+    close({ finishReason, usage }) {
+      const delta = { stop_reason: STOP_REASONS[finishReason], stop_sequence: null };
+      const last = sseEvent('message_delta', { delta, usage: { output_tokens: usage.outputTokens } });
+      return endText() + last + sseEvent('message_stop', {});
+    },
+    whole: ({ finishReason, usage }) => ({
+      ...envelope,
+      content,
+      stop_reason: STOP_REASONS[finishReason],
+      usage: { input_tokens: usage.inputTokens, output_tokens: usage.outputTokens },
+    }),
+  };
+}

@@ -1,0 +1,8 @@
+export { startScriptedProvider } from './server.js';
+export type {
+  Script,
+  ScriptedProvider,
+  ScriptedProviderOptions,
+  ScriptedReply,
+  ScriptedRequest,
+} from './types.js';

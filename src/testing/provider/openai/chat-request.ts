@@ -1,0 +1,179 @@
+import { z } from 'zod';
+import type { AssistantMessage, ImagePart, Message, TextPart } from '../../../core/messages.js';
+import type { ResponseFormat } from '../../../core/model-types.js';
+import { callPart, checkPairing, imagePart, isForced, nameResults, splitSystem } from '../transcript.js';
+import { anyObject, type Incoming, type Prompt, parseBody, type Reading, refuse } from '../wire.js';
+import { chatWriter } from './chat-reply.js';
+import { checkPrompt, checkReasoning, checkSchema, reasoningModel, unsupported } from './rules.js';
+
+const text = z.object({ type: z.literal('text'), text: z.string() });
+const image = z.object({ type: z.literal('image_url'), image_url: z.object({ url: z.string() }) });
+const texts = z.union([z.string(), z.array(text).min(1)]);
+const isFunction = z.literal('function');
+
+const wireMessage = z.discriminatedUnion('role', [
+  z.object({ role: z.enum(['system', 'developer']), content: texts }),
+  z.object({
+    role: z.literal('user'),
+    content: z.union([z.string(), z.array(z.discriminatedUnion('type', [text, image])).min(1)]),
+  }),
+  z.object({
+    role: z.literal('assistant'),
+    content: texts.nullish(),
+    reasoning_content: z.string().nullish(),
+    tool_calls: z
+      .array(
+        z.object({ id: z.string(), type: isFunction, function: z.object({ name: z.string(), arguments: z.string() }) }),
+      )
+      .min(1)
+      .nullish(),
+  }),
+  z.object({ role: z.literal('tool'), tool_call_id: z.string(), content: texts }),
+]);
+
+const wireTool = z.object({
+  name: z.string(),
+  description: z.string().optional(),
+  parameters: anyObject.default({}),
+  strict: z.boolean().nullish(),
+});
+
+const wireBody = z.object({
+  model: z.string().min(1),
+  messages: z.array(wireMessage).min(1),
+  stream: z.boolean().nullish(),
+  stream_options: z.object({ include_usage: z.boolean().optional() }).nullish(),
+  tools: z
+    .array(z.object({ type: isFunction, function: wireTool }))
+    .min(1)
+    .optional(),
+  tool_choice: z
+    .union([
+      z.enum(['auto', 'none', 'required']),
+      z.object({ type: isFunction, function: z.object({ name: z.string() }) }),
+    ])
+    .optional(),
+  parallel_tool_calls: z.boolean().optional(),
+  response_format: z
+    .discriminatedUnion('type', [
+      z.object({ type: z.enum(['text', 'json_object']) }),
+      z.object({
+        type: z.literal('json_schema'),
+        json_schema: z.object({ name: z.string(), schema: anyObject, strict: z.boolean().nullish() }),
+      }),
+    ])
+    .optional(),
+  max_tokens: z.int().min(1).nullish(),
+  max_completion_tokens: z.int().min(1).nullish(),
+  temperature: z.number().min(0).max(2).nullish(),
+  top_p: z.number().min(0).max(1).nullish(),
+  top_k: z.number().optional(),
+  reasoning_effort: z.string().nullish(),
+  thinking: z.object({ type: z.string() }).optional(),
+});
+
+type Body = z.infer<typeof wireBody>;
+type Content = string | (z.infer<typeof text> | z.infer<typeof image>)[];
+
+function partsOf(content: Content): (TextPart | ImagePart)[] {
+  if (typeof content === 'string') return [{ type: 'text', text: content }];
+  return content.map((part) => (part.type === 'text' ? part : imagePart(part.image_url.url)));
+}
+
+function joined(content: z.infer<typeof texts>): string {
+  return typeof content === 'string' ? content : content.map((part) => part.text).join('');
+}
+
+function toMessage(message: z.infer<typeof wireMessage>): Message {
+  if (message.role === 'user') return { role: 'user', content: partsOf(message.content) };
+  if (message.role === 'tool') {
+    return { role: 'tool', toolCallId: message.tool_call_id, name: '', content: joined(message.content) };
+  }
+  if (message.role !== 'assistant') return { role: 'system', content: joined(message.content) };
+  const content: AssistantMessage['content'] = [];
+  if (message.reasoning_content) content.push({ type: 'reasoning', text: message.reasoning_content });
+  if (message.content) content.push({ type: 'text', text: joined(message.content) });
+  for (const call of message.tool_calls ?? [])
+    content.push(callPart(call.id, call.function.name, call.function.arguments));
+  return { role: 'assistant', content };
+}
+
+function toFormat(format: Body['response_format']): ResponseFormat | undefined {
+  if (format?.type !== 'json_schema') return format?.type === 'json_object' ? { type: 'json_object' } : undefined;
+  return { type: 'json_schema', name: format.json_schema.name, schema: format.json_schema.schema };
+}
+
+function checkOpenAiModel(body: Body): void {
+  const { model } = body;
+  if (/^gpt-.*-pro/.test(model))
+    refuse('This model is only supported in v1/responses.', { status: 404, param: 'model' });
+  if (model.startsWith('gpt-') && body.top_k !== undefined) unsupported('top_k');
+  const rules = reasoningModel(model);
+  if (rules && body.max_tokens) unsupported('max_tokens', " Use 'max_completion_tokens' instead.");
+  const param = 'reasoning_effort';
+  if (checkReasoning(body, { effort: body.reasoning_effort, param }) && body.tools && !rules?.chatTools) {
+    refuse(`Function tools with reasoning_effort are not supported for ${model} in /v1/chat/completions.`, { param });
+  }
+}
+
+function checkDeepSeek(body: Body, prompt: Prompt): void {
+  if (body.response_format?.type === 'json_schema') refuse('This response_format type is unavailable now.');
+  if (body.thinking?.type === 'disabled') return;
+  if (isForced(prompt)) refuse('Thinking mode does not support this tool_choice.');
+  if (body.messages.some((item) => item.role === 'assistant' && item.tool_calls && item.reasoning_content == null)) {
+    refuse('The `reasoning_content` in the thinking mode must be passed back to the API.');
+  }
+}
+
+function check(body: Body, prompt: Prompt, transcript: readonly Message[]): void {
+  for (const [index, message] of body.messages.entries()) {
+    if (message.role === 'assistant' && message.content == null && !message.tool_calls) {
+      refuse("Invalid value for 'content': expected a string, got null.", { param: `messages.${index}.content` });
+    }
+  }
+  for (const param of ['tool_choice', 'parallel_tool_calls'] as const) {
+    if (param in body && !body.tools) refuse(`'${param}' is only allowed when 'tools' are specified.`, { param });
+  }
+  if (body.stream_options && !body.stream) refuse("'stream_options' is only allowed when 'stream' is enabled.");
+  checkPrompt(prompt, { maxIdLength: 40 });
+  checkPairing(transcript, {
+    unanswered: (ids) => `An assistant message with 'tool_calls' must be followed by tool messages. Missing: ${ids}`,
+    unasked: (id) => `Messages with role 'tool' must be a response to a preceding message with 'tool_calls': ${id}`,
+    duplicate: (id) => `Duplicate tool call id: ${id}`,
+  });
+  for (const { function: tool } of body.tools ?? [])
+    checkSchema(`function '${tool.name}'`, tool.parameters, tool.strict);
+  const format = body.response_format?.type === 'json_schema' ? body.response_format.json_schema : undefined;
+  if (format?.strict) checkSchema(`response_format '${format.name}'`, format.schema, true);
+  if (/^deepseek-(flash|v4)/.test(body.model)) checkDeepSeek(body, prompt);
+  else checkOpenAiModel(body);
+}
+
+export function readChat({ url, pathModel, body: sent }: Incoming): Reading {
+  if (pathModel && !url.searchParams.has('api-version')) refuse('Resource not found: no api-version.', { status: 404 });
+  const body = parseBody(wireBody, { ...sent, model: pathModel ?? sent.model });
+  const transcript = nameResults(body.messages.map(toMessage));
+  const prompt: Prompt = {
+    model: body.model,
+    stream: body.stream ?? false,
+    ...splitSystem(transcript),
+    tools: (body.tools ?? []).map(({ function: { name, description, parameters } }) => ({
+      name,
+      description,
+      inputSchema: parameters,
+    })),
+    toolChoice: typeof body.tool_choice === 'object' ? body.tool_choice.function : body.tool_choice,
+    responseFormat: toFormat(body.response_format),
+    maxOutputTokens: body.max_completion_tokens ?? body.max_tokens ?? undefined,
+  };
+  return {
+    prompt,
+    check: () => check(body, prompt, transcript),
+    writer: () =>
+      chatWriter({
+        model: body.model,
+        streamsUsage: body.stream_options?.include_usage ?? false,
+        azure: url.pathname.includes('/openai/'),
+      }),
+  };
+}

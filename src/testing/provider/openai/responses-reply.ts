@@ -1,0 +1,92 @@
+import { newId } from '../signer.js';
+import { type Call, type Ending, halves, sseEvent, type Writer } from '../wire.js';
+
+const INCOMPLETE: Record<string, string> = {
+  length: 'max_output_tokens',
+  content_filter: 'content_filter',
+  other: 'max_messages',
+};
+
+export function responsesWriter({ model, encrypt }: { model: string; encrypt(id: string): string }): Writer {
+  const envelope = { id: newId('resp_'), object: 'response', created_at: Math.floor(Date.now() / 1000), model };
+  const output: object[] = [];
+  let message: { id: string; text: string } | undefined;
+  let sequence = 0;
+
+  const event = (type: string, data: object): string =>
+    sseEvent(`response.${type}`, { sequence_number: sequence++, ...data });
+  const within = (item_id: string, type: string, data: object): string =>
+    event(type, { item_id, output_index: output.length, ...data });
+  const added = (item: object): string => event('output_item.added', { output_index: output.length, item });
+  const done = (item: object): string => event('output_item.done', { output_index: output.push(item) - 1, item });
+
+  function reasoning(text: string): string {
+    const id = newId('rs_');
+    const part = { type: 'summary_text', text };
+    return [
+      added({ id, type: 'reasoning', summary: [] }),
+      within(id, 'reasoning_summary_part.added', { summary_index: 0, part: { ...part, text: '' } }),
+      within(id, 'reasoning_summary_text.delta', { summary_index: 0, delta: text }),
+      within(id, 'reasoning_summary_text.done', { summary_index: 0, text }),
+      within(id, 'reasoning_summary_part.done', { summary_index: 0, part }),
+      done({ id, type: 'reasoning', summary: [part], encrypted_content: encrypt(id) }),
+    ].join('');
+  }
+
+  function text(delta: string): string {
+    let frames = '';
+    if (!message) {
+      message = { id: newId('msg_'), text: '' };
+      const part = { type: 'output_text', text: '', annotations: [] };
+      frames += added({ id: message.id, type: 'message', role: 'assistant', status: 'in_progress', content: [] });
+      frames += within(message.id, 'content_part.added', { content_index: 0, part });
+    }
+    message.text += delta;
+    return frames + within(message.id, 'output_text.delta', { content_index: 0, delta });
+  }
+
+  function endText(): string {
+    if (!message) return '';
+    const { id, text } = message;
+    const part = { type: 'output_text', text, annotations: [] };
+    message = undefined;
+    return [
+      within(id, 'output_text.done', { content_index: 0, text }),
+      within(id, 'content_part.done', { content_index: 0, part }),
+      done({ id, type: 'message', role: 'assistant', status: 'completed', content: [part] }),
+    ].join('');
+  }
+
+  function call({ id = newId('call_'), name, inputText }: Call): string {
+    const item = { id: newId('fc_'), type: 'function_call', call_id: id, name };
+    return [
+      endText(),
+      added({ ...item, status: 'in_progress', arguments: '' }),
+      ...halves(inputText).map((delta) => within(item.id, 'function_call_arguments.delta', { delta })),
+      within(item.id, 'function_call_arguments.done', { name, arguments: inputText }),
+      done({ ...item, status: 'completed', arguments: inputText }),
+    ].join('');
+  }
+
+  function whole({ finishReason, usage: { inputTokens, outputTokens } }: Ending): { status: string } {
+    endText();
+    const reason = INCOMPLETE[finishReason];
+    const usage = { input_tokens: inputTokens, output_tokens: outputTokens, total_tokens: inputTokens + outputTokens };
+    const result = { error: null, incomplete_details: reason ? { reason } : null, output, usage };
+    return { ...envelope, ...result, status: reason ? 'incomplete' : 'completed' };
+  }
+
+  return {
+    open: () => event('created', { response: { ...envelope, status: 'in_progress', output: [], usage: null } }),
+    chunk(chunk) {
+      if (chunk.type === 'call') return call(chunk);
+      return chunk.type === 'text' ? text(chunk.text) : reasoning(chunk.text);
+    },
+    close(ending) {
+      const frames = endText();
+      const response = whole(ending);
+      return frames + event(response.status, { response });
+    },
+    whole,
+  };
+}

@@ -1,0 +1,103 @@
+import { once } from 'node:events';
+import { type ServerResponse, STATUS_CODES } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { tokensIn } from './transcript.js';
+import type { ScriptedError, ScriptedRequest, ScriptedResponse, ScriptedUsage } from './types.js';
+import type { Chunk, Ending, Wire, WireError, Writer } from './wire.js';
+
+/** One request and its response. */
+export interface Exchange {
+  wire: Wire;
+  request: ScriptedRequest;
+  response: ServerResponse;
+  /** Writes the status, with the rate-limit headers as they now stand. */
+  head(status: number, headers: Record<string, string>): void;
+  /** Books the outcome. It comes before the last byte, so a client that has its answer finds the books settled. */
+  settle(outcome: ScriptedRequest['outcome']): void;
+}
+
+const JSON_TYPE = { 'content-type': 'application/json' };
+const DONE = Number.MAX_VALUE;
+
+function withMessage(error: ScriptedError): WireError {
+  return { ...error, message: error.message ?? STATUS_CODES[error.status] ?? 'Overloaded' };
+}
+
+export function sendError({ wire, response, head, settle }: Exchange, error: ScriptedError, headers = {}): void {
+  const wait = wire.retryInBody ? undefined : error.retryAfterMs;
+  const retry = wait !== undefined && { 'retry-after': `${Math.ceil(wait / 1000)}`, 'retry-after-ms': `${wait}` };
+  settle('failed');
+  head(error.status, { ...JSON_TYPE, ...retry, ...headers });
+  response.end(JSON.stringify(wire.errorBody(withMessage(error))));
+}
+
+async function* chunksOf({ reasoning, text = [], toolCalls = [] }: ScriptedResponse): AsyncGenerator<Chunk> {
+  if (reasoning !== undefined) yield { type: 'reasoning', text: reasoning };
+  for await (const piece of typeof text === 'string' ? [text] : text) {
+    if (piece) yield { type: 'text', text: piece };
+  }
+  for (const { id, name, input = {} } of toolCalls) {
+    yield { type: 'call', id, name, inputText: typeof input === 'string' ? input : JSON.stringify(input) };
+  }
+}
+
+/** Sends a scripted reply. Rejects if the client hangs up first. */
+export async function play(
+  exchange: Exchange,
+  { reply, writer, inputTokens }: { reply: ScriptedResponse; writer: Writer; inputTokens: number },
+): Promise<void> {
+  const { wire, request, response, head, settle } = exchange;
+  const { stream, signal } = request;
+  const { fault, headers, delayMs, chunkDelayMs } = reply;
+  const error = reply.error ?? { status: 500, message: 'The server had an error while writing the reply.' };
+
+  if (delayMs) await sleep(delayMs, undefined, { signal });
+  signal.throwIfAborted();
+  if (fault?.type === 'error' ? !stream : reply.error) return sendError(exchange, error, headers);
+
+  const usage: ScriptedUsage = { inputTokens, outputTokens: 0, ...reply.usage };
+  request.usage = usage;
+  if (stream) {
+    head(200, { 'content-type': wire.streamType, ...headers });
+    response.write(writer.open(usage.inputTokens));
+  }
+
+  let faultAt = fault?.afterChunks ?? 1;
+  let sent = 0;
+  let characters = 0;
+  const stopsHere = (): boolean => {
+    if (!fault || sent < faultAt) return false;
+    if (fault.type !== 'malformed') return true;
+    if (stream) response.write(wire.brokenFrame);
+    faultAt = DONE;
+    return false;
+  };
+  for await (const chunk of stopsHere() ? [] : chunksOf(reply)) {
+    if (chunkDelayMs && sent > 0) await sleep(chunkDelayMs, undefined, { signal });
+    signal.throwIfAborted();
+    characters += chunk.type === 'call' ? chunk.name.length + chunk.inputText.length : chunk.text.length;
+    if (!reply.usage) usage.outputTokens = tokensIn(characters);
+    const frames = writer.chunk(chunk);
+    if (stream && !response.write(frames)) await once(response, 'drain', { signal });
+    sent++;
+    if (stopsHere()) break;
+  }
+  signal.throwIfAborted();
+  if (fault?.type === 'stall') return void (await once(signal, 'abort'));
+
+  const ending: Ending = {
+    finishReason: reply.finishReason ?? (reply.toolCalls?.length ? 'tool_calls' : 'stop'),
+    usage,
+  };
+  const body = stream ? writer.close(ending) : JSON.stringify(writer.whole(ending));
+  settle(fault ? 'failed' : 'answered');
+  if (!stream) head(200, { ...JSON_TYPE, ...headers });
+
+  if (!fault) response.end(body);
+  else if (!stream) {
+    const half = body.slice(0, body.length >> 1);
+    if (fault.type === 'cut') response.write(half, () => response.destroy());
+    else response.end(half);
+  } else if (fault.type === 'malformed') response.end(faultAt === DONE ? body : wire.brokenFrame + body);
+  else response.end(fault.type === 'error' ? wire.errorFrame(withMessage(error)) : '');
+}

@@ -1,0 +1,109 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Message } from '../../core/messages.js';
+import type { FinishReason, ResponseFormat, ToolChoice, ToolSpec } from '../../core/model-types.js';
+import type { Limits, Protocol, ProviderConfig } from '../../models/types.js';
+
+export interface ScriptedUsage {
+  inputTokens: number;
+  outputTokens: number;
+}
+
+/** A request as the provider understood it, whichever protocol it came in. */
+export interface ScriptedRequest {
+  protocol: Protocol;
+  model: string;
+  stream: boolean;
+  system: string;
+  /** The conversation without its system text. */
+  messages: Message[];
+  tools: ToolSpec[];
+  toolChoice?: ToolChoice;
+  responseFormat?: ResponseFormat;
+  maxOutputTokens?: number;
+  /** The path and query. */
+  path: string;
+  /** The JSON as it was sent. */
+  body: Record<string, unknown>;
+  headers: IncomingHttpHeaders;
+  /** Milliseconds since the epoch. */
+  receivedAt: number;
+  /** Aborts when the client hangs up. */
+  signal: AbortSignal;
+  outcome: 'pending' | 'answered' | 'failed' | 'aborted';
+  /** Why the request was turned away before it reached the script. */
+  refused?: string;
+  /** What the request used, once it has ended. Absent if it was refused or answered with an error status. */
+  usage?: ScriptedUsage;
+}
+
+/** Sent in the protocol's own error shape. */
+export interface ScriptedError {
+  status: number;
+  message?: string;
+  /** The provider's code, such as `insufficient_quota`. */
+  code?: string;
+  retryAfterMs?: number;
+}
+
+export interface ScriptedFault {
+  /**
+   * `cut` ends the body without its terminal marker. `stall` goes silent until the client hangs up. `error` ends a
+   * stream with an error event (the reply's `error`, if it has one). `malformed` sends a broken frame and goes on.
+   */
+  type: 'cut' | 'stall' | 'error' | 'malformed';
+  /** How many chunks arrive first. The reasoning, each piece of text and each tool call is a chunk. Default: 1. */
+  afterChunks?: number;
+}
+
+export interface ScriptedResponse {
+  /** A list is streamed a chunk at a time. An async iterable holds the stream open for as long as it likes. */
+  text?: string | readonly string[] | AsyncIterable<string>;
+  reasoning?: string;
+  /** A string `input` is sent as the raw text of the arguments. */
+  toolCalls?: readonly { name: string; input?: unknown; id?: string }[];
+  finishReason?: FinishReason;
+  /** Default: estimated from the text, at four characters a token. */
+  usage?: ScriptedUsage;
+  /** The wait before the response's headers. */
+  delayMs?: number;
+  /** The wait between chunks. */
+  chunkDelayMs?: number;
+  headers?: Record<string, string>;
+  fault?: ScriptedFault;
+  error?: ScriptedError;
+}
+
+export type ScriptedReply = string | ScriptedResponse;
+
+/** Replies to give in turn, or a function that writes each. A refused request uses up no reply. */
+export type Script = readonly ScriptedReply[] | ((request: ScriptedRequest) => ScriptedReply | Promise<ScriptedReply>);
+
+export interface ScriptedProviderOptions {
+  script?: Script;
+  /** The only key accepted. Default: any key, or none, will do. */
+  apiKey?: string;
+  /** Requests beyond these get a 429. The quotas refill continuously, and hold one minute's worth. */
+  limits?: Limits;
+  /** `false` keeps `requests` empty, for long runs. Default: true. */
+  record?: boolean;
+}
+
+export interface ScriptedStats {
+  requests: number;
+  /** Requests that `limits` turned away. */
+  rateLimited: number;
+  inFlight: number;
+  maxInFlight: number;
+}
+
+export interface ScriptedProvider {
+  readonly url: string;
+  /** In order of arrival, refused ones too. */
+  readonly requests: ScriptedRequest[];
+  readonly stats: Readonly<ScriptedStats>;
+  /** An entry for `providers` that reaches this server. Default: 'openai-chat'. */
+  config(protocol?: Protocol): ProviderConfig;
+  /** Replaces the script. */
+  script(script: Script): void;
+  close(): Promise<void>;
+}
