@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { closeSync, mkdirSync, openSync, readSync, rmSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync, readSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -46,6 +46,16 @@ export interface DevServer extends ServerProcess, Endpoints {
 const DYNAMIC_CONFIG: Record<string, Json> = {
   // The default of 20 puts 50 ms between any two workflow tasks on the server's single shard.
   'history.transferProcessorMaxPollRPS': 1000,
+  // By default a timer or a retry delay under one second is stretched to one second.
+  'history.timerProcessorMaxTimeShift': '50ms',
+  'history.timerProcessorMaxPollRPS': 1000,
+  // Each caller who waits for a result holds one long poll, and the default allows 1,200.
+  'frontend.namespaceCount': 20_000,
+  // These throttles shield a shared cluster's tenants from each other. Here they would only fail a burst of starts.
+  'frontend.rps': 20_000,
+  'frontend.namespaceRPS': 20_000,
+  'history.rps': 20_000,
+  'matching.rps': 20_000,
   // Otherwise the server reports to Temporal's version service.
   'frontend.enableServerVersionCheck': false,
 };
@@ -79,6 +89,7 @@ async function launch(binary: string, options: DevServerOptions): Promise<DevSer
   const port = await claimPort(options.port);
   const uiPort = ui ? await claimPort(options.uiPort) : undefined;
   const log = openLog(options.dbFile);
+  const markCreated = options.dbFile ? guardCreation(options.dbFile) : undefined;
   const child = spawn(binary, serverArguments({ ...options, port, uiPort }), {
     // A file, not a pipe: writing to the pipe of a parent that has gone would kill the server.
     stdio: ['ignore', log, log],
@@ -86,7 +97,7 @@ async function launch(binary: string, options: DevServerOptions): Promise<DevSer
     detached,
     windowsHide: true,
   });
-  // Every commit is already on disk, and a graceful stop takes seconds.
+  // Every commit is already on disk, so there is nothing to wait for.
   const kill = (): void => void child.kill('SIGKILL');
   const exited = new Promise((done) => child.once('close', done));
   const stop = async (): Promise<void> => {
@@ -101,6 +112,7 @@ async function launch(binary: string, options: DevServerOptions): Promise<DevSer
     const server = { pid: child.pid as number, port, uiPort };
     options.onSpawn?.(server);
     await untilReady(child, log);
+    markCreated?.();
     if (detached) child.unref();
     return { ...server, ...endpointsOf(server), stop };
   } catch (cause) {
@@ -135,6 +147,16 @@ function openLog(dbFile: string | undefined): number {
   const log = openSync(path, 'w+', 0o600);
   if (!dbFile) rmSync(path);
   return log;
+}
+
+/** The server sets up only a file that does not exist, so a first start that was cut short must be undone. */
+function guardCreation(dbFile: string): () => void {
+  const marker = `${dbFile}.creating`;
+  if (existsSync(marker) || !existsSync(dbFile)) {
+    writeFileSync(marker, '');
+    for (const suffix of ['', '-wal', '-shm', '-journal']) rmSync(dbFile + suffix, { force: true });
+  }
+  return () => rmSync(marker, { force: true });
 }
 
 /** Waits for the server's own word. A port that answers could be someone else's. */
