@@ -1,4 +1,4 @@
-import type { Json } from './json.js';
+import type { Json, JsonObject } from './json.js';
 
 /** One answer to one case of an eval, as a scorer sees it. */
 export interface ScorerInput {
@@ -7,7 +7,7 @@ export interface ScorerInput {
   prompt: string;
   expected?: string;
   category?: string;
-  context?: Json;
+  context?: JsonObject;
   answer: string;
   /** The run's output: the parsed value if the agent has a schema, else the text. */
   output: Json;

@@ -1,0 +1,156 @@
+import type { CheckedBatchItem } from '../core/batch-item.js';
+import { PawlError } from '../core/errors.js';
+import { isRecord } from '../core/json.js';
+import { parseRunRequest } from '../definitions/run-request.js';
+import type { DecodeOptions } from '../files/decode.js';
+import {
+  asName,
+  asNumber,
+  asText,
+  checked,
+  defined,
+  type Field,
+  fieldAt,
+  fieldsOf,
+  quote,
+  refuse,
+  unpacked,
+} from '../files/fields.js';
+import { describePlace, fileError } from '../files/file-error.js';
+import { readRecords } from '../files/read-records.js';
+import { type FileSource, nameOf } from '../files/read-text.js';
+import { fromOpenAiLine } from './read-items-openai.js';
+
+export const MAX_BATCH_ITEMS = 1_000_000;
+const MAX_WARNINGS = 20;
+
+const FIELDS = {
+  id: ['custom_id'],
+  input: ['prompt', 'messages', 'question'],
+  agent: [],
+  threadId: [],
+  context: [],
+  options: [],
+  // These four are options, so that a table need not hold JSON.
+  model: [],
+  instructions: ['system', 'system_prompt'],
+  temperature: [],
+  maxOutputTokens: ['max_tokens'],
+};
+
+/**
+ * The items of a JSONL, JSON or CSV file, checked, one at a time. It throws at the first bad one, so read the file to
+ * its end before starting any. Fields and columns that are not Pawl's go into the item's `context`.
+ */
+export async function* readBatchItems(
+  source: FileSource,
+  options: DecodeOptions = {},
+): AsyncGenerator<CheckedBatchItem> {
+  const name = nameOf(source);
+  const warned = new Set<string>();
+  const onExtra = (key: string): void => {
+    if (warned.has(key) || warned.size >= MAX_WARNINGS) return;
+    warned.add(key);
+    options.onWarning?.(
+      `${name}: ${quote(key)} goes into each item's context, which tools see and the model does not.`,
+    );
+  };
+  const ids = idRegister('line');
+  for await (const { line, value } of readRecords(source, {
+    ...options,
+    columns: { names: FIELDS, required: 'input' },
+  })) {
+    const field = fieldAt(describePlace({ name, line }), value);
+    const item = parseItem(field, ids.count() + 1, onExtra);
+    ids.add(field, item.id, line);
+    yield { ...item, line };
+  }
+  if (ids.count() === 0) throw fileError({ name }, 'there are no items. Write one a line, such as {"input": "Hello"}.');
+}
+
+/** Checks the item at `position`, from 1, of an array, a stream or a request. Unknown fields are refused. */
+export function parseBatchItem(value: unknown, position: number): CheckedBatchItem {
+  // What `readBatchItems` gave may be handed on as it is.
+  const item = isRecord(value) && typeof value.line === 'number' ? { ...value, line: undefined } : value;
+  return parseItem(fieldAt(`Item ${position}`, item), position);
+}
+
+/** `parseBatchItem` for each value, and the checks that need them all. */
+export async function* parseBatchItems(
+  values: Iterable<unknown> | AsyncIterable<unknown>,
+): AsyncGenerator<CheckedBatchItem> {
+  const ids = idRegister('item');
+  for await (const value of values) {
+    const position = ids.count() + 1;
+    const item = parseBatchItem(value, position);
+    ids.add(fieldAt(`Item ${position}`, value), item.id, position);
+    yield item;
+  }
+  if (ids.count() === 0) throw new PawlError('invalid_input', 'The batch has no items. Give at least one.');
+}
+
+function idRegister(unit: 'line' | 'item'): { count(): number; add(field: Field, id: string, at: number): void } {
+  const firstAt = new Map<string, number>();
+  return {
+    count: () => firstAt.size,
+    add(field, id, at) {
+      if (firstAt.has(id))
+        refuse(field, `the id ${quote(id)} is also that of ${unit} ${firstAt.get(id)}. Give each item its own.`);
+      if (firstAt.size >= MAX_BATCH_ITEMS)
+        refuse(field, `a batch holds ${MAX_BATCH_ITEMS} items at most. Split this one.`);
+      firstAt.set(id, at);
+    },
+  };
+}
+
+function parseItem(given: Field, position: number, onExtra?: (key: string) => void): CheckedBatchItem {
+  const field = { ...given, value: inOwnForm(given) };
+  const extras: [string, unknown][] = [];
+  const fields = fieldsOf(field, FIELDS, onExtra && ((key, { value }) => extras.push([key, value])));
+  const { id, input, agent, threadId, model, instructions, temperature, maxOutputTokens } = fields;
+  if (!input) refuse(field, `there is no input in ${quote(given.value)}. Fill in "input", or remove the item.`);
+  for (const [key] of extras) onExtra?.(key);
+
+  const request = {
+    // The batch's agent is not known here, and any name will do for the check.
+    agent: agent ? asName(agent) : 'agent',
+    input: inputOf(input),
+    threadId: threadId && asName(threadId),
+    context: merged(fields.context, Object.fromEntries(extras)),
+    options: merged(fields.options, {
+      model: model && (Array.isArray(model.value) ? model.value : asName(model)),
+      instructions: instructions && asText(instructions),
+      temperature: temperature && asNumber(temperature),
+      maxOutputTokens: maxOutputTokens && asNumber(maxOutputTokens),
+    }),
+  };
+  const run = checked(field, () => parseRunRequest(request));
+  const bare = [run.options?.model ?? []].flat().find((one) => !one.includes('/'));
+  if (bare !== undefined)
+    refuse(field, `the model ${quote(bare)} names no provider. Write provider/model, or rename the field.`);
+  return defined({ id: id ? asName(id) : String(position), ...run, input: run.input ?? '', agent: agent && run.agent });
+}
+
+function inOwnForm(field: Field): unknown {
+  const { value } = field;
+  if (typeof value === 'string') return { input: value };
+  const isOpenAi = isRecord(value) && isRecord(value.body) && ('custom_id' in value || 'url' in value);
+  return isOpenAi ? fromOpenAiLine(field) : value;
+}
+
+function inputOf(input: Field): unknown {
+  if (Array.isArray(input.value)) return input.value;
+  if (isRecord(input.value)) refuse(input, 'must be text or a list of messages. Put other data in "context".');
+  return /^messages$/i.test(String(input.path.at(-1))) ? unpacked(input).value : asText(input);
+}
+
+/** An object field with more entries, or `undefined` if there is nothing at all. */
+function merged(field: Field | undefined, more: Record<string, unknown>): Record<string, unknown> | undefined {
+  const added = defined(more);
+  if (!field) return Object.keys(added).length > 0 ? added : undefined;
+  const { value } = unpacked(field);
+  if (!isRecord(value)) refuse(field, `must be a JSON object, not ${quote(value)}.`);
+  const twice = Object.keys(added).find((key) => Object.hasOwn(value, key));
+  if (twice !== undefined) refuse(field, `sets ${quote(twice)}, and so does a field beside it. Remove one.`);
+  return { ...value, ...added };
+}

@@ -1,0 +1,21 @@
+import type { JsonObject } from './json.js';
+import type { InputMessage } from './messages.js';
+import type { RunOptions } from './run-types.js';
+
+/** One run of a batch. What it leaves out comes from the batch. */
+export interface BatchItem {
+  /** Names the item's row in the results. Default: its position, from 1. */
+  id?: string;
+  input: string | InputMessage[];
+  agent?: string;
+  options?: RunOptions;
+  threadId?: string;
+  context?: JsonObject;
+}
+
+/** An item that has been checked, and is plain JSON. */
+export interface CheckedBatchItem extends BatchItem {
+  id: string;
+  /** Where it starts, if it came from a file. */
+  line?: number;
+}

@@ -1,0 +1,46 @@
+import { isRecord, type JsonObject } from '../core/json.js';
+import { MAX_CONTEXT_BYTES } from '../core/limits.js';
+import { boundedJson } from '../definitions/run-request.js';
+import { asName, asText, checked, defined, type Field, fieldsOf, quote, refuse, unpacked } from '../files/fields.js';
+import { makeScorer, parseScorers, SCORER_TYPES } from './parse-scorer.js';
+import type { EvalCase, Scorer } from './suite-types.js';
+
+const SHORTHANDS = ['exact', 'contains', 'pattern', 'schema', 'tools'] as const;
+const { function: _function, ...SHORTHAND_FIELDS } = SCORER_TYPES;
+
+export const CASE_FIELDS = {
+  id: [],
+  prompt: ['input', 'question'],
+  expected: ['expected_answer', 'expected_output', 'answer', 'reference', 'ideal'],
+  category: [],
+  context: [],
+  scorers: ['scorer'],
+  ...SHORTHAND_FIELDS,
+};
+
+/** The case at `position`, from 1. Fields that are not known go to `onOther`, or else are refused. */
+export function parseCase(given: Field, position: number, onOther?: (key: string) => void): EvalCase {
+  const field = typeof given.value === 'string' ? { ...given, value: { prompt: given.value } } : given;
+  const fields = fieldsOf(field, CASE_FIELDS, onOther);
+  const { id, prompt, expected, category, context } = fields;
+  if (!prompt)
+    refuse(field, `${field.path.length > 0 ? '' : 'this case '}has no prompt. Fill it in, or remove the case.`);
+  const short = SHORTHANDS.flatMap((type): [Field, Scorer][] => {
+    const value = fields[type];
+    return value ? [[value, makeScorer(value, type, { value })]] : [];
+  });
+  const scorers = parseScorers(fields.scorers, short);
+  return defined({
+    id: id ? asName(id) : String(position),
+    prompt: asText(prompt),
+    expected: expected && (typeof expected.value === 'object' ? JSON.stringify(expected.value) : asText(expected)),
+    category: category && asName(category),
+    context: context && contextOf(unpacked(context)),
+    scorers: scorers.length > 0 ? scorers : undefined,
+  });
+}
+
+function contextOf(field: Field): JsonObject {
+  if (!isRecord(field.value)) refuse(field, `must be a JSON object, not ${quote(field.value)}.`);
+  return JSON.parse(checked(field, (value) => boundedJson('context', value, MAX_CONTEXT_BYTES)));
+}

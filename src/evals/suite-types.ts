@@ -1,0 +1,78 @@
+import type { ErrorInfo } from '../core/errors.js';
+import type { JsonObject, JsonSchema } from '../core/json.js';
+import type { RunOptions } from '../core/run-types.js';
+
+/** A checked suite: plain JSON, which `parseSuite` reads back unchanged. */
+export interface Suite {
+  name: string;
+  contestants: Contestant[];
+  repeats: number;
+  /** For every case. A case's own scorer of the same name takes its place. */
+  scorers: Scorer[];
+  judge?: Judge;
+  cases: EvalCase[];
+}
+
+/** A model alone, an agent, or an agent on another model than its own. */
+export interface Contestant {
+  name: string;
+  model?: string;
+  agent?: string;
+  options?: RunOptions;
+}
+
+export interface EvalCase {
+  id: string;
+  prompt: string;
+  expected?: string;
+  category?: string;
+  context?: JsonObject;
+  scorers?: Scorer[];
+}
+
+/** `name` is the column in reports. Without a `value`, `exact` and `contains` look for the expected answer. */
+export type Scorer = { name: string } & (
+  | { type: 'exact' | 'contains'; value?: string[]; ignoreCase?: boolean }
+  | { type: 'pattern'; value: string; ignoreCase?: boolean }
+  | { type: 'schema'; value: JsonSchema }
+  | { type: 'tools'; value: string[]; ordered?: boolean; only?: boolean }
+  | { type: 'function'; value: string }
+);
+
+export interface Judge {
+  model: string;
+  /** What each criterion asks, by its name. */
+  criteria: Record<string, string>;
+}
+
+/** Why there is no score. It is left out of every mean, and counted. */
+export interface Missing {
+  missing: string;
+}
+
+/** From 0 to 1. */
+export type Score = { value: number; reason?: string } | Missing;
+
+/** From 1 to 5 for each criterion. */
+export type Judgement = { scores: Record<string, number>; reason: string } | Missing;
+
+/** One contestant's attempt at one case: an `answer` and its scores, or an `error`. */
+export interface Trial {
+  /** The contestant's name. */
+  contestant: string;
+  /** The case's id. */
+  case: string;
+  /** From 1. */
+  repeat: number;
+  answer?: string;
+  error?: ErrorInfo;
+  /** The model that answered, which for an agent the suite does not say. */
+  model?: string;
+  toolsCalled?: string[];
+  /** `null`: the price is unknown. */
+  costUsd: number | null;
+  latencyMs: number | null;
+  scores?: Record<string, Score>;
+  judgement?: Judgement;
+  judgeCostUsd?: number | null;
+}
