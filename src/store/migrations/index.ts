@@ -1,4 +1,5 @@
 import { runs } from './001-runs.js';
+import { fleet } from './002-fleet.js';
 
 /** In order: a store's schema version is how many of these it has had. One that has been released never changes. */
-export const MIGRATIONS: readonly (readonly string[])[] = [runs];
+export const MIGRATIONS: readonly (readonly string[])[] = [runs, fleet];

@@ -1,0 +1,122 @@
+import { errorInfo } from '../core/errors.js';
+import type { Usage } from '../core/model-types.js';
+import { verdictOf } from '../models/breaker.js';
+import type { Gateway, ModelCall, ModelErrorInfo, Reply, StreamEvent } from '../models/types.js';
+import type { Telemetry } from '../telemetry/telemetry.js';
+import { accountsOf } from './budgets/accounts.js';
+import { type Bid, quoteFor } from './budgets/quote.js';
+import type { Treasury } from './budgets/treasury.js';
+import type { HealthMonitor } from './health-monitor.js';
+import type { Limiter, Permit } from './limits/limiter.js';
+import type { AttemptScope, BudgetConfig, Send } from './types.js';
+
+interface Parts {
+  gateway: Gateway;
+  health: HealthMonitor;
+  limiter: Limiter;
+  treasury: Treasury;
+  telemetry: Telemetry;
+  budgets: Record<string, BudgetConfig>;
+}
+
+/** A call that may leave now, and what it holds. */
+interface Clearance {
+  call: ModelCall;
+  permit: Permit;
+  bid?: Bid;
+  probe?: string;
+}
+
+const NOTHING: Usage = { inputTokens: 0, outputTokens: 0 };
+const NEVER_CONNECTED = /\b(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|UND_ERR_CONNECT_TIMEOUT)\b/;
+
+/** One attempt, held to the circuit, the budgets and the limits. */
+export function createAttempt({ gateway, health, limiter, treasury, telemetry, budgets }: Parts): Send {
+  async function reserve(
+    call: ModelCall,
+    scope: AttemptScope,
+    outputRoom: number,
+    sending: boolean,
+  ): Promise<Bid | undefined> {
+    const accounts = await accountsOf(budgets, scope);
+    if (accounts.length === 0) return undefined;
+    const quote = quoteFor(gateway, call, outputRoom);
+    if (quote.inputUsd + quote.usdPerOutputToken === 0) return undefined;
+    return treasury.reserve({ attemptId: scope.attemptId, accounts, quote, sending }, call.signal);
+  }
+
+  /** Money comes before a turn, so that a call that waits for its budget holds no slot that others could use. */
+  async function clear(asked: ModelCall, scope: AttemptScope): Promise<Clearance> {
+    const { model, signal } = asked;
+    const outputRoom = limiter.outputRoom(asked);
+    for (;;) {
+      await health.whenReady(model, signal);
+      const mayWait = limiter.mayWait(asked);
+      const bid = await reserve(asked, scope, outputRoom, !mayWait);
+      const call = bid ? { ...asked, maxOutputTokens: bid.maxOutputTokens } : asked;
+      const permit = await limiter.acquire(call, scope.batchId !== null);
+      try {
+        if (bid && mayWait) await reserve(call, scope, outputRoom, true);
+        const entry = await health.enter(model, scope.attemptId, signal);
+        if (entry !== 'wait') return { call, permit, bid, probe: entry === 'probe' ? scope.attemptId : undefined };
+      } catch (error) {
+        permit.cancel();
+        throw error;
+      }
+      permit.cancel();
+    }
+  }
+
+  return async (asked, scope): Promise<Reply> => {
+    const { model } = asked;
+    const askedAt = Date.now();
+    const { call, permit, bid, probe } = await clear(asked, scope).catch((error: unknown) => {
+      treasury.settle(scope.attemptId, 0);
+      throw error;
+    });
+    const startedAt = Date.now();
+    telemetry.waited(model, startedAt - askedAt);
+
+    let hasStreamed = false;
+    const onEvent = (event: StreamEvent): void => {
+      hasStreamed ||= event.type !== 'start' && event.type !== 'error';
+      scope.onEvent?.(event);
+    };
+    let reply: Reply;
+    try {
+      scope.onSend();
+      reply = await gateway.attempt(call, scope.onEvent && onEvent);
+    } catch (error) {
+      const isAborted = call.signal?.aborted === true;
+      const usage = isAborted ? undefined : usedBy(error, hasStreamed);
+      permit.settle(usage);
+      if (bid) treasury.settle(scope.attemptId, (usage && gateway.cost(model, usage)) ?? bid.usd);
+      const { code, retryAfterMs } = (error ?? {}) as Partial<ModelErrorInfo>;
+      const pauseMs = code === 'rate_limited' ? retryAfterMs : undefined;
+      const verdict = isAborted ? 'neutral' : verdictOf(error);
+      if (await health.report(model, { verdict, startedAt, probe, pauseMs }))
+        scope.emit({ type: 'circuit_open', model });
+      throw error;
+    }
+    const pauseMs = permit.settle(reply.usage, reply.rateLimit);
+    if (bid) treasury.settle(scope.attemptId, reply.costUsd ?? bid.usd);
+    await health.report(model, { verdict: 'success', startedAt, probe, pauseMs, latencyMs: reply.latencyMs });
+    if (reply.finishReason === 'length' && call.maxOutputTokens !== asked.maxOutputTokens) {
+      reply.warnings.push(`A budget capped the reply at ${call.maxOutputTokens} tokens. Set maxOutputTokens for more.`);
+    }
+    return reply;
+  };
+}
+
+/** What a failed attempt used, or `undefined` where the provider may have done the work, and charged for it, unseen. */
+function usedBy(error: unknown, hasStreamed: boolean): Usage | undefined {
+  const { code } = errorInfo(error);
+  const { status = 0, usage } = (error ?? {}) as Partial<ModelErrorInfo>;
+  if (code !== 'provider_unavailable') return usage ?? (hasStreamed ? undefined : NOTHING);
+  return !hasStreamed && (status >= 400 || neverConnected(error)) ? (usage ?? NOTHING) : undefined;
+}
+
+function neverConnected(error: unknown): boolean {
+  if (!(error instanceof Error)) return false;
+  return NEVER_CONNECTED.test(`${'code' in error && error.code} ${error.message}`) || neverConnected(error.cause);
+}

@@ -1,0 +1,79 @@
+import { sql } from 'kysely';
+import { chunksOf, type FleetQueries } from '../tables.js';
+import type { Account } from './accounts.js';
+
+export interface Balance {
+  /** Settled, or sent by a worker that was then lost. */
+  spent: number;
+  /** Reserved for attempts that are still open. */
+  held: number;
+}
+
+export type Balances = Map<string, Balance>;
+
+export interface Charge {
+  account: Account;
+  usd: number;
+}
+
+export async function readBalances(db: FleetQueries, keys: readonly string[], now: number): Promise<Balances> {
+  const balances: Balances = new Map();
+  for (const chunk of chunksOf(keys)) {
+    const rows = await db
+      .selectFrom('budgets')
+      .leftJoin('reservations', 'budget_key', 'key')
+      .select([
+        'key',
+        'spent_usd',
+        sql<number>`coalesce(sum(case when expires_at <= ${now} and sent = 1 then usd end), 0)`.as('abandoned'),
+        sql<number>`coalesce(sum(case when expires_at > ${now} then usd end), 0)`.as('held'),
+      ])
+      .where('key', 'in', chunk)
+      .groupBy(['key', 'spent_usd'])
+      .execute();
+    for (const row of rows) balances.set(row.key, { spent: row.spent_usd + row.abandoned, held: row.held });
+  }
+  return balances;
+}
+
+/** Adds to what accounts have spent. It locks their rows too, in one order for all workers, even for a charge of 0. */
+export async function charge(db: FleetQueries, charges: readonly Charge[]): Promise<void> {
+  const rows = new Map<string, { key: string; spent_usd: number; ends_at: number | null }>();
+  for (const { account, usd } of charges) {
+    const { key, endsAt } = account;
+    rows.set(key, { key, spent_usd: (rows.get(key)?.spent_usd ?? 0) + usd, ends_at: endsAt });
+  }
+  for (const chunk of chunksOf([...rows.values()].sort((a, b) => (a.key < b.key ? -1 : 1)))) {
+    await db
+      .insertInto('budgets')
+      .values(chunk)
+      .onConflict((on) => on.column('key').doUpdateSet({ spent_usd: sql`budgets.spent_usd + excluded.spent_usd` }))
+      .execute();
+  }
+}
+
+/** Removes the attempts' reservations, and returns the attempts that had any. */
+export async function dropReservations(db: FleetQueries, attemptIds: readonly string[]): Promise<Set<string>> {
+  const dropped = new Set<string>();
+  for (const chunk of chunksOf(attemptIds)) {
+    const rows = await db.deleteFrom('reservations').where('attempt_id', 'in', chunk).returning('attempt_id').execute();
+    for (const row of rows) dropped.add(row.attempt_id);
+  }
+  return dropped;
+}
+
+/** One that expired before it was sent stays void: others may have been granted its money. */
+export async function renewReservations(
+  db: FleetQueries,
+  attemptIds: readonly string[],
+  { now, until }: { now: number; until: number },
+): Promise<void> {
+  for (const chunk of chunksOf(attemptIds)) {
+    await db
+      .updateTable('reservations')
+      .set({ expires_at: until })
+      .where('attempt_id', 'in', chunk)
+      .where((row) => row.or([row('expires_at', '>', now), row('sent', '=', 1)]))
+      .execute();
+  }
+}

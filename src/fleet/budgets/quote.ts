@@ -1,0 +1,83 @@
+import { PawlError } from '../../core/errors.js';
+import type { Message } from '../../core/messages.js';
+import type { Gateway, ModelCall } from '../../models/types.js';
+
+/** The most that a call can cost, by the length of its reply. */
+export interface Quote {
+  inputUsd: number;
+  usdPerOutputToken: number;
+  /** The caps that the call may be sent with. They are one number where the caller set it. */
+  leastOutput: number;
+  mostOutput: number;
+}
+
+/** A call's output cap, and its worst case with that cap. */
+export interface Bid {
+  maxOutputTokens: number;
+  usd: number;
+}
+
+const DEFAULT_OUTPUT_TOKENS = 8192;
+const USEFUL_OUTPUT_TOKENS = 1024;
+const LEAST_OUTPUT_TOKENS = 256;
+// What providers add of their own: a chat template, and instructions for tools or a schema.
+const TEMPLATE_TOKENS = 50;
+const TOOL_PROMPT_TOKENS = 800;
+const IMAGE_TOKENS = 6000;
+
+const counted = new WeakMap<Message, number>();
+
+/** Throws `budget_exceeded` for a model without a price. */
+export function quoteFor(gateway: Gateway, call: ModelCall, outputRoom: number): Quote {
+  const { contextWindow, maxOutputTokens } = gateway.describe(call.model);
+  const inputTokens = Math.min(mostInputTokens(call), contextWindow ?? Infinity);
+  const mostOutput = call.maxOutputTokens ?? Math.min(DEFAULT_OUTPUT_TOKENS, maxOutputTokens ?? Infinity, outputRoom);
+  const plain = gateway.cost(call.model, { inputTokens, outputTokens: 0 });
+  const whole = gateway.cost(call.model, { inputTokens, outputTokens: mostOutput });
+  if (plain === null || whole === null) {
+    throw new PawlError(
+      'budget_exceeded',
+      `${call.model} has no known price, so a budget cannot hold it. Set its \`price\` in the provider's \`models\`.`,
+    );
+  }
+  const written = gateway.cost(call.model, { inputTokens, outputTokens: 0, cacheWriteTokens: inputTokens }) ?? 0;
+  return {
+    // Writing to the hour-long cache costs twice the plain price.
+    inputUsd: Math.max(plain * (call.promptCache === '1h' ? 2 : 1), written),
+    usdPerOutputToken: (whole - plain) / mostOutput,
+    leastOutput: call.maxOutputTokens ?? Math.min(LEAST_OUTPUT_TOKENS, mostOutput),
+    mostOutput,
+  };
+}
+
+/**
+ * Fits the cap to what is left of a budget. It leaves half where it can, so that one abandoned attempt does not take
+ * all. The bid is more than `leftUsd` where not even the least cap fits.
+ */
+export function bidFor(quote: Quote, leftUsd: number): Bid {
+  const { inputUsd, usdPerOutputToken, leastOutput, mostOutput } = quote;
+  const within = (usd: number): number =>
+    usdPerOutputToken > 0 ? Math.floor((usd - inputUsd) / usdPerOutputToken) : Infinity;
+  const wanted = Math.max(within(leftUsd / 2), Math.min(within(leftUsd), USEFUL_OUTPUT_TOKENS));
+  const maxOutputTokens = Math.max(leastOutput, Math.min(mostOutput, wanted));
+  return { maxOutputTokens, usd: inputUsd + maxOutputTokens * usdPerOutputToken };
+}
+
+/** An estimate can be too low, but no token is shorter than a byte. */
+function mostInputTokens({ messages, tools = [], responseFormat }: ModelCall): number {
+  const hasSchemas = tools.length > 0 || responseFormat !== undefined;
+  const schemas = hasSchemas ? TOOL_PROMPT_TOKENS + Buffer.byteLength(JSON.stringify([tools, responseFormat])) : 0;
+  return messages.reduce((sum, message) => sum + mostTokensIn(message), TEMPLATE_TOKENS + schemas);
+}
+
+function mostTokensIn(message: Message): number {
+  let tokens = counted.get(message);
+  if (tokens === undefined) {
+    const parts = typeof message.content === 'string' ? [] : message.content;
+    const rest = parts.filter((part) => part.type !== 'image');
+    const json = JSON.stringify(rest.length < parts.length ? { ...message, content: rest } : message);
+    tokens = Buffer.byteLength(json) + (parts.length - rest.length) * IMAGE_TOKENS;
+    counted.set(message, tokens);
+  }
+  return tokens;
+}

@@ -1,0 +1,87 @@
+import { createHash } from 'node:crypto';
+import { toMs } from '../core/duration.js';
+import { canonicalJson } from '../core/json.js';
+import type { ModelCall, Reply, StreamEvent } from '../models/types.js';
+import { outlastOutage } from '../store/outage.js';
+import type { Store } from '../store/types.js';
+import type { Logger } from '../telemetry/logger.js';
+import { createPump } from './pump.js';
+import { fleetTables } from './tables.js';
+import type { FleetReply, Send } from './types.js';
+
+export interface ReplyCache {
+  /** Answers from the cache where the scope asks for it and it can, else from `send`. */
+  around(send: Send): Send;
+  close(): Promise<void>;
+}
+
+export function createReplyCache({ store, logger }: { store: Store; logger: Logger }): ReplyCache {
+  const unsaved: { key: string; run_id: string; json: string; created_at: number; expires_at: number }[] = [];
+  const pump = createPump(save, (error) => {
+    logger.error({ err: error }, 'Could not cache a reply');
+    unsaved.length = 0;
+  });
+
+  async function save(): Promise<undefined> {
+    for (let [row] = unsaved; row; [row] = unsaved) {
+      const entry = row;
+      await store.write({ durable: false }, ({ db }) =>
+        fleetTables(db)
+          .insertInto('reply_cache')
+          .values(entry)
+          .onConflict((conflict) => conflict.column('key').doUpdateSet(entry))
+          .execute(),
+      );
+      unsaved.shift();
+    }
+  }
+
+  const find = (key: string, ttlMs: number): Promise<{ json: string } | undefined> =>
+    fleetTables(store.db)
+      .selectFrom('reply_cache')
+      .select('json')
+      .where('key', '=', key)
+      .where('expires_at', '>', Date.now())
+      // An agent with a longer TTL may have written it.
+      .where('created_at', '>', Date.now() - ttlMs)
+      .executeTakeFirst();
+
+  return {
+    around: (send) => async (call, scope) => {
+      if (!scope.cache) return send(call, scope);
+      const startedAt = Date.now();
+      const ttlMs = Math.ceil(toMs(scope.cache.ttl));
+      const key = keyOf(call, [scope.owner, scope.context]);
+      const hit = await outlastOutage(() => find(key, ttlMs), call.signal);
+      if (hit) {
+        const usage = { inputTokens: 0, outputTokens: 0 };
+        const stored = JSON.parse(hit.json) as Reply;
+        const reply: FleetReply = { ...stored, usage, costUsd: 0, latencyMs: Date.now() - startedAt, cached: true };
+        for (const event of eventsOf(reply)) scope.onEvent?.(event);
+        return reply;
+      }
+      const reply = await send(call, scope);
+      if (reply.finishReason === 'stop' || reply.finishReason === 'tool_calls') {
+        const json = JSON.stringify({ ...reply, raw: null, rateLimit: undefined });
+        unsaved.push({ key, run_id: scope.runId, json, created_at: Date.now(), expires_at: Date.now() + ttlMs });
+        void pump.now();
+      }
+      return reply;
+    },
+    close: pump.close,
+  };
+}
+
+function keyOf({ signal: _signal, timeout: _timeout, ...request }: ModelCall, tenant: unknown): string {
+  return createHash('sha256')
+    .update(canonicalJson([tenant, request]))
+    .digest('hex');
+}
+
+function* eventsOf(reply: Reply): Iterable<StreamEvent> {
+  yield { type: 'start', model: reply.model };
+  if (reply.reasoning) yield { type: 'reasoning', text: reply.reasoning };
+  if (reply.text) yield { type: 'text', text: reply.text };
+  for (const { id, name, input } of reply.toolCalls) yield { type: 'tool_call', id, name, input };
+  yield { type: 'finish', reply };
+}

@@ -1,0 +1,88 @@
+import type { ErrorInfo } from '../core/errors.js';
+import type { JsonObject } from '../core/json.js';
+import { breakerPolicy } from '../models/breaker.js';
+import { createHookRunner } from '../models/hooks.js';
+import { orderChain, type RouteNeeds, type Routing } from '../models/routing.js';
+import type { Gateway, ModelCall, ProviderConfig } from '../models/types.js';
+import type { Store } from '../store/types.js';
+import type { Logger } from '../telemetry/logger.js';
+import { createTelemetry, type Telemetry } from '../telemetry/telemetry.js';
+import { createAttempt } from './attempt.js';
+import { createTreasury } from './budgets/treasury.js';
+import { createReplyCache } from './cache.js';
+import { createHealthMonitor } from './health-monitor.js';
+import { createLimiter } from './limits/limiter.js';
+import type { FleetConfig, FleetReply, Send } from './types.js';
+
+export interface FleetOptions {
+  store: Store;
+  gateway: Gateway;
+  /** The limits are read from `providers`. */
+  config: FleetConfig & { providers?: Record<string, Pick<ProviderConfig, 'limits' | 'models'>> };
+  logger: Logger;
+}
+
+export interface RouteRequest {
+  models: readonly string[];
+  routing?: Routing;
+  needs: RouteNeeds;
+  context: JsonObject;
+  /** Names the run in the `route` event. */
+  runId?: string;
+}
+
+/** One worker's part in what all workers share. */
+export interface Fleet extends Pick<Telemetry, 'traceTool' | 'onRunEnd'> {
+  /** One attempt. It waits for limits and budgets, outside `call.timeout`, until `call.signal` aborts. */
+  send: Send;
+  /** The chain in the order to try it. */
+  route(request: RouteRequest): Promise<string[]>;
+  /** Whether limits are configured for the model or its provider. */
+  isLimited(model: string): boolean;
+  onFallback(fallback: { runId: string; from: string; to: string; error: ErrorInfo }): void;
+  /** Writes what is still owed to the store. Call it after the last attempt has ended, and before the store closes. */
+  close(): Promise<void>;
+}
+
+export function createFleet({ store, gateway, config, logger }: FleetOptions): Fleet {
+  const { providers = {}, budgets = {} } = config;
+  const hooks = createHookRunner(config.hooks, (hook, err) => logger.error({ err, hook }, 'A hook threw'));
+  const telemetry = createTelemetry({ ...config.telemetry, gateway, logger, storeId: store.id });
+  const health = createHealthMonitor({
+    store,
+    logger,
+    policy: breakerPolicy(config.breaker),
+    onOpen(model) {
+      telemetry.onCircuitOpen(model);
+      hooks.emit({ type: 'circuit_open', model });
+    },
+  });
+  const limiter = createLimiter({ store, logger, providers });
+  const treasury = createTreasury({ store, logger });
+  const cache = createReplyCache({ store, logger });
+  const attempt = cache.around(createAttempt({ gateway, health, limiter, treasury, telemetry, budgets }));
+
+  return {
+    send(call, scope) {
+      const { runId, agent, context } = scope;
+      const traced = (request: ModelCall): Promise<FleetReply> =>
+        telemetry.traceModel(request, scope, () => attempt(request, scope));
+      return hooks.around(call, traced, { runId, agent, context });
+    },
+    async route({ models, routing, needs, context, runId }) {
+      const latencies = routing === undefined ? [] : await health.latencies(models);
+      const candidates = models.map((model, at) => ({ ...gateway.describe(model), latencyMs: latencies[at] ?? null }));
+      const chain = await orderChain({ models: candidates, routing, needs, context });
+      hooks.emit({ type: 'route', runId, models: [...chain] });
+      return chain;
+    },
+    isLimited: limiter.isLimited,
+    onFallback(fallback) {
+      telemetry.onFallback(fallback);
+      hooks.emit({ type: 'fallback', ...fallback });
+    },
+    traceTool: telemetry.traceTool,
+    onRunEnd: telemetry.onRunEnd,
+    close: async () => void (await Promise.all([health, limiter, treasury, cache].map((part) => part.close()))),
+  };
+}

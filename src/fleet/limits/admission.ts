@@ -1,0 +1,133 @@
+import { LEASE_MS } from '../pump.js';
+import { type Bucket, draw, msUntil, refill } from './bucket.js';
+import { amountOf, type BucketMeter, type Meter } from './meters.js';
+
+/** A request that waits its turn. */
+export interface Ticket {
+  model: string;
+  tokens: number;
+  isBatch: boolean;
+  since: number;
+}
+
+interface WorkerEntry {
+  at: number;
+  /** The last of its refunds that has been applied. */
+  refunded: number;
+  /** Its requests in flight, by meter. */
+  slots: Record<string, number>;
+  /** The front of its queue. */
+  tickets: Ticket[];
+}
+
+/** All that workers share about one provider's limits. */
+export interface LimitState {
+  buckets: Record<string, Bucket>;
+  workers: Record<string, WorkerEntry>;
+}
+
+export interface Refund {
+  /** Counts up within a worker, so that a round may be repeated. */
+  seq: number;
+  meter: BucketMeter;
+  amount: number;
+}
+
+export interface Round<T extends Ticket> {
+  worker: string;
+  slots: Record<string, number>;
+  refunds: readonly Refund[];
+  tickets: readonly T[];
+  metersOf(model: string): readonly Meter[];
+  now: number;
+}
+
+export interface Admission<T> {
+  state: LimitState;
+  granted: { ticket: T; meters: readonly Meter[] }[];
+  /** When a bucket will next hold enough for someone. */
+  retryInMs: number;
+  othersWait: boolean;
+}
+
+export const SHOWN_TICKETS = 32;
+/** Shorter than a lease, since capacity that is kept for a dead worker's tickets stands idle. */
+export const TICKET_LIFE_MS = 1200;
+// Handing a turn to another worker takes time, so it is done only for a request that has waited this much longer.
+const HANDOVER_MS = 1000;
+const IDLE_BUCKET_MS = 10 * 60_000;
+
+/**
+ * One worker's turn at the shared state: it says what it has in flight, and takes what its tickets can have. Tickets of
+ * all workers are served in one order, so what is due to another worker's is left for that worker to take.
+ */
+export function admit<T extends Ticket>(before: LimitState | undefined, round: Round<T>): Admission<T> {
+  const { worker, now } = round;
+  const others = Object.entries(before?.workers ?? {}).filter(([id, { at }]) => id !== worker && at > now - LEASE_MS);
+  const buckets = Object.fromEntries(
+    Object.entries(before?.buckets ?? {}).filter(([, { at }]) => at > now - IDLE_BUCKET_MS),
+  );
+  let refunded = before?.workers[worker]?.refunded ?? 0;
+  for (const { seq, meter, amount } of round.refunds) {
+    if (seq > refunded) buckets[meter.key] = refill(buckets[meter.key], meter.rate, now, amount);
+    refunded = Math.max(refunded, seq);
+  }
+
+  const slots = { ...round.slots };
+  const setAside: Record<string, number> = {};
+
+  function bucketOf({ key, rate, ceiling }: BucketMeter): Bucket {
+    const shared = refill(buckets[key], rate, now);
+    const most = ceiling && refill(ceiling, rate, now);
+    buckets[key] = most && most.level < shared.level ? most : shared;
+    return buckets[key];
+  }
+
+  function waitFor(meter: Meter, tokens: number): number {
+    const wanted = (setAside[meter.key] ?? 0) + amountOf(meter, tokens);
+    if (meter.kind !== 'slots') return msUntil(bucketOf(meter), meter.rate, now, wanted);
+    const taken = others.reduce((sum, [, entry]) => sum + (entry.slots[meter.key] ?? 0), slots[meter.key] ?? 0);
+    return taken + wanted <= meter.limit ? 0 : Infinity;
+  }
+
+  const theirs = others.flatMap(([, { at, tickets }]) => (at > now - TICKET_LIFE_MS ? tickets : []));
+  const line: (Ticket & { own?: T })[] = [
+    ...round.tickets.map((own) => ({ ...shown(own), own })),
+    ...theirs.map((ticket) => ({ ...ticket, since: ticket.since + HANDOVER_MS })),
+  ].sort((a, b) => Number(a.isBatch) - Number(b.isBatch) || a.since - b.since);
+
+  const granted: Admission<T>['granted'] = [];
+  const tickets: Ticket[] = [];
+  // Nobody passes a ticket at the meter that it waits for, or small requests would starve a large one.
+  const blocked = new Set<string>();
+  let retryInMs = Infinity;
+  for (const { model, tokens, own } of line) {
+    const meters = round.metersOf(model);
+    if (!meters.some(({ key }) => blocked.has(key))) {
+      for (const meter of meters) {
+        const waitMs = waitFor(meter, tokens);
+        if (waitMs === 0) continue;
+        blocked.add(meter.key);
+        retryInMs = Math.min(retryInMs, waitMs);
+      }
+    }
+    if (meters.some(({ key }) => blocked.has(key))) {
+      if (own && tickets.length < SHOWN_TICKETS) tickets.push(shown(own));
+      continue;
+    }
+    if (own) granted.push({ ticket: own, meters });
+    for (const meter of meters) {
+      const amount = amountOf(meter, tokens);
+      if (!own) setAside[meter.key] = (setAside[meter.key] ?? 0) + amount;
+      else if (meter.kind === 'slots') slots[meter.key] = (slots[meter.key] ?? 0) + amount;
+      else buckets[meter.key] = draw(bucketOf(meter), meter.rate, now, amount);
+    }
+  }
+
+  const workers = { ...Object.fromEntries(others), [worker]: { at: now, refunded, slots, tickets } };
+  return { state: { buckets, workers }, granted, retryInMs, othersWait: theirs.length > 0 };
+}
+
+function shown({ model, tokens, isBatch, since }: Ticket): Ticket {
+  return { model, tokens, isBatch, since };
+}

@@ -1,0 +1,124 @@
+import { PawlError } from '../../core/errors.js';
+import type { Usage } from '../../core/model-types.js';
+import { estimateTokens } from '../../core/tokens.js';
+import type { ModelCall, ProviderConfig, RateLimitStatus } from '../../models/types.js';
+import type { Store } from '../../store/types.js';
+import type { Logger } from '../../telemetry/logger.js';
+import { createHeardQuota, type HeardQuota } from './headers.js';
+import { amountOf, type Meter, metersOf } from './meters.js';
+import { createProviderQueue, type ProviderQueue } from './queue.js';
+
+/** Leave to send one request. One of its two functions must be called, once. */
+export interface Permit {
+  /** The request was not sent. */
+  cancel(): void;
+  /** Without `usage` the estimate stands. Returns how long the model must be left alone, by the headers' word. */
+  settle(usage: Usage | undefined, headers?: RateLimitStatus): number;
+}
+
+export interface Limiter {
+  isLimited(model: string): boolean;
+  /** Whether `acquire` may have to wait. */
+  mayWait(call: ModelCall): boolean;
+  /** The most output that the call may ask for and still fit its token limits. Throws if it can never fit. */
+  outputRoom(call: ModelCall): number;
+  acquire(call: ModelCall, isBatch: boolean): Promise<Permit>;
+  close(): Promise<void>;
+}
+
+interface LimiterOptions {
+  store: Store;
+  logger: Logger;
+  providers: Record<string, Pick<ProviderConfig, 'limits' | 'models'>>;
+}
+
+// The count is rough, and too low a one draws a 429.
+const INPUT_MARGIN = 1.1;
+const UNCAPPED_OUTPUT_TOKENS = 1000;
+
+export function createLimiter({ store, logger, providers }: LimiterOptions): Limiter {
+  const queues = new Map<string, ProviderQueue>();
+  const heard = new Map<string, HeardQuota>();
+  const configured = new Map<string, Meter[]>();
+  for (const [provider, { limits, models = {} }] of Object.entries(providers)) {
+    const shared = metersOf(provider, limits);
+    configured.set(provider, shared);
+    for (const [name, model] of Object.entries(models)) {
+      configured.set(`${provider}/${name}`, [...shared, ...metersOf(`${provider}/${name}`, model.limits)]);
+    }
+  }
+
+  const configuredFor = (model: string): Meter[] => configured.get(model) ?? configured.get(providerOf(model)) ?? [];
+  const isLimited = (model: string): boolean => configuredFor(model).length > 0;
+  const metersFor = (model: string): Meter[] => [...configuredFor(model), ...(heard.get(model)?.meters() ?? [])];
+
+  function queueFor(model: string): ProviderQueue {
+    const provider = providerOf(model);
+    const queue = queues.get(provider) ?? createProviderQueue({ store, logger, provider, metersOf: metersFor });
+    queues.set(provider, queue);
+    return queue;
+  }
+
+  function mayWait(call: ModelCall): boolean {
+    if (isLimited(call.model)) return true;
+    const quota = heard.get(call.model);
+    return quota !== undefined && (quota.isScarce(tokensOf(call)) || queueFor(call.model).hasWaiters());
+  }
+
+  return {
+    isLimited,
+    mayWait,
+    outputRoom(call) {
+      const limit = Math.min(
+        ...configuredFor(call.model).map((m) => (m.kind === 'tokens' ? m.rate.capacity : Infinity)),
+      );
+      if (limit === Infinity) return limit;
+      const input = estimateTokens(call.messages, call.tools);
+      const least = input + (call.maxOutputTokens ?? 1);
+      if (least <= limit) return Math.max(1, limit - Math.ceil(input * INPUT_MARGIN));
+      throw new PawlError(
+        'rate_limited',
+        `The request needs about ${least} tokens, and ${call.model} is limited to ${limit} a minute, so it can never be ` +
+          'sent. Shorten the input, lower maxOutputTokens, or raise tokensPerMinute.',
+      );
+    },
+    async acquire(call, isBatch) {
+      const { model, signal } = call;
+      const tokens = tokensOf(call);
+      const queue = mayWait(call) ? queueFor(model) : undefined;
+      const meters = (await queue?.enter({ model, tokens, isBatch, since: Date.now() }, signal)) ?? [];
+      const hear = heard.get(model)?.spend(tokens);
+      return {
+        cancel: () => queue?.leave(meters, (meter) => amountOf(meter, tokens)),
+        settle(usage, headers) {
+          queue?.leave(meters, (meter) => unusedTokens(meter, tokens, usage));
+          if (!headers) return 0;
+          const quota = heard.get(model) ?? createHeardQuota(model);
+          heard.set(model, quota);
+          // The headers stand in for each kind of limit that is not configured.
+          const unlimited = Object.entries(headers).filter(
+            ([kind]) => !configuredFor(model).some((m) => m.kind === kind),
+          );
+          return (hear ?? quota.spend(0))(Object.fromEntries(unlimited));
+        },
+      };
+    },
+    close: async () => void (await Promise.all([...queues.values()].map((queue) => queue.close()))),
+  };
+}
+
+function providerOf(model: string): string {
+  return model.slice(0, model.indexOf('/'));
+}
+
+function tokensOf({ messages, tools, responseFormat, maxOutputTokens = UNCAPPED_OUTPUT_TOKENS }: ModelCall): number {
+  const schema = responseFormat ? estimateTokens(JSON.stringify(responseFormat)) : 0;
+  return Math.ceil((estimateTokens(messages, tools) + schema) * INPUT_MARGIN) + maxOutputTokens;
+}
+
+function unusedTokens(meter: Meter, tokens: number, usage: Usage | undefined): number {
+  if (meter.kind !== 'tokens' || !usage || usage.inputTokens === null || usage.outputTokens === null) return 0;
+  // Some providers do not count cached input. Where one does, its next headers say so.
+  const uncounted = meter.ceiling ? (usage.cacheReadTokens ?? 0) : 0;
+  return amountOf(meter, tokens) - (usage.inputTokens + usage.outputTokens - uncounted);
+}

@@ -1,0 +1,67 @@
+import { sql } from 'kysely';
+import { PawlError } from '../core/errors.js';
+import type { Store } from '../store/types.js';
+
+export const SPEND_GROUPS = ['provider', 'model', 'agent', 'day'] as const;
+
+export type SpendGroup = (typeof SPEND_GROUPS)[number];
+
+export interface SpendQuery {
+  /** Default: one row for everything. */
+  by?: readonly SpendGroup[];
+  /** A date, ISO text or milliseconds since the epoch. `since` is included and `until` is not. */
+  since?: Date | string | number;
+  until?: Date | string | number;
+  /** Only this owner's runs. Default: everyone's. */
+  owner?: string | null;
+}
+
+export interface SpendRow extends Partial<Record<SpendGroup, string>> {
+  /** All of them, those counted below included. */
+  attempts: number;
+  cached: number;
+  failed: number;
+  /** Their worker was lost or their run ended, so what they cost is not known. */
+  abandoned: number;
+  /** Answered at no known price. */
+  unpriced: number;
+  inputTokens: number;
+  outputTokens: number;
+  /** Leaves out what is not known. */
+  costUsd: number;
+}
+
+/** Sums the ledger, in the order of the groups. Days are UTC. */
+export async function readSpend(store: Store, { by = [], since, until, owner }: SpendQuery = {}): Promise<SpendRow[]> {
+  if (!Array.isArray(by) || !by.every((group) => SPEND_GROUPS.includes(group))) {
+    throw new PawlError('invalid_input', `Cannot group spend by "${by}". Give a list of: ${SPEND_GROUPS.join(', ')}.`);
+  }
+  const groups = [...new Set<SpendGroup>(by)];
+  let query = store.db
+    .selectFrom('ledger')
+    .select([
+      ...groups,
+      sql<number>`count(*)`.as('attempts'),
+      sql<number>`count(*) filter (where outcome = 'cached')`.as('cached'),
+      sql<number>`count(*) filter (where outcome = 'failed')`.as('failed'),
+      sql<number>`count(*) filter (where outcome = 'abandoned')`.as('abandoned'),
+      sql<number>`count(*) filter (where outcome = 'answered' and cost_usd is null)`.as('unpriced'),
+      sql<number>`coalesce(sum(input_tokens), 0)`.as('inputTokens'),
+      sql<number>`coalesce(sum(output_tokens), 0)`.as('outputTokens'),
+      sql<number>`coalesce(sum(cost_usd), 0)`.as('costUsd'),
+    ]);
+  for (const group of groups) query = query.groupBy(group).orderBy(group);
+  if (since !== undefined) query = query.where('at', '>=', timeOf('since', since));
+  if (until !== undefined) query = query.where('at', '<', timeOf('until', until));
+  if (owner !== undefined) query = query.where('owner', owner === null ? 'is' : '=', owner);
+  return query.execute();
+}
+
+function timeOf(name: string, value: Date | string | number): number {
+  // `Date` reads a time into almost any text, and rolls 30 February over into March.
+  const day = typeof value === 'string' ? /^\d{4}-\d\d-\d\d/.exec(value)?.[0] : undefined;
+  const isIso = day !== undefined && new Date(day).toJSON()?.startsWith(day);
+  const time = typeof value === 'string' && !isIso ? Number.NaN : new Date(value).getTime();
+  if (!Number.isNaN(time)) return time;
+  throw new PawlError('invalid_input', `\`${name}\` is "${value}". Write it like 2026-01-31 or 2026-01-31T09:00Z.`);
+}

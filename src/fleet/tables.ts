@@ -1,0 +1,30 @@
+import type { Kysely } from 'kysely';
+import type { Queries } from '../store/types.js';
+
+type FleetTables = {
+  /** A provider's buckets, and what each worker has in flight and waiting. */
+  provider_limits: { provider: string; json: string };
+  model_health: { model: string; json: string; updated_at: number };
+  /** One run's budget, or one period of one scope's. `spent_usd` holds the attempts that have been settled. */
+  budgets: { key: string; spent_usd: number; ends_at: number | null };
+  /** Once it has expired, a reservation counts as spent if its request was sent, and is void if not. */
+  reservations: { attempt_id: string; budget_key: string; usd: number; sent: number; expires_at: number };
+  reply_cache: { key: string; run_id: string; json: string; created_at: number; expires_at: number };
+};
+
+export type FleetQueries = Kysely<FleetTables>;
+
+export function fleetTables(db: Queries): FleetQueries {
+  return db.withTables<FleetTables>() as unknown as FleetQueries;
+}
+
+export function runBudgetKey(runKey: string): string {
+  return `run:${runKey}`;
+}
+
+const CHUNK = 1000;
+
+/** Splits a list so that a statement stays within either database's count of parameters. */
+export function chunksOf<T>(items: readonly T[]): T[][] {
+  return Array.from({ length: Math.ceil(items.length / CHUNK) }, (_, at) => items.slice(at * CHUNK, (at + 1) * CHUNK));
+}
