@@ -28,12 +28,19 @@ export interface Limits {
   concurrency?: number;
 }
 
-/** Dollars per million tokens. */
-export interface Price {
+/** Dollars per million tokens. A cache rate that is left out equals `input`. */
+export interface Rates {
   input: number;
   output: number;
   cacheRead?: number;
   cacheWrite?: number;
+  /** For writes that are kept for an hour. */
+  cacheWrite1h?: number;
+}
+
+export interface Price extends Rates {
+  /** Rates for the whole call once its input is more than `above` tokens. */
+  tiers?: (Rates & { above: number })[];
 }
 
 export interface Capabilities {
@@ -45,6 +52,8 @@ export interface Capabilities {
 
 /** What a user adds to, or corrects in, the registry's entry for one model. */
 export interface ModelConfig {
+  /** The known model behind this name, such as an Azure deployment's or a proxy's alias. Rules and prices follow it. */
+  base?: string;
   contextWindow?: number;
   maxOutputTokens?: number;
   price?: Price;
@@ -57,9 +66,55 @@ export interface ProviderConfig {
   type?: ProviderType;
   baseURL?: string;
   apiKey?: string;
+  /** A short-lived bearer token in place of `apiKey` (Entra ID, Google OAuth). Asked for on every call. */
+  getToken?: () => string | Promise<string>;
   api?: 'chat' | 'responses';
+  /** Sent with every request. */
+  headers?: Record<string, string>;
+  /** Azure: the resource's name, in place of `baseURL`. */
+  resourceName?: string;
+  /** Azure: a dated version selects the deployment API instead of v1. Gemini: the version in the path. */
+  apiVersion?: string;
+  /** Vertex: the Google Cloud project. */
+  project?: string;
+  /** Vertex: the region. Default: 'global'. */
+  location?: string;
+  /** Your own code in place of a built-in `type`. */
+  adapter?: Adapter;
   limits?: Limits;
   models?: Record<string, ModelConfig>;
+}
+
+/** Makes one attempt. To fail, throw a `ModelError`, or an error with an HTTP `status`. */
+export type Adapter = (request: AdapterRequest) => Promise<AdapterReply>;
+
+export interface AdapterRequest extends Omit<ModelCall, 'timeout' | 'stallTimeout'> {
+  /** The model's name, without the provider's. */
+  model: string;
+  signal: AbortSignal;
+  /** Streams a piece of the text. Calling it is optional. */
+  onText(text: string): void;
+}
+
+export interface AdapterReply {
+  /** Default: the pieces given to `onText`. */
+  text?: string;
+  reasoning?: string;
+  toolCalls?: { id?: string; name: string; input: Json }[];
+  finishReason?: FinishReason;
+  usage?: Usage;
+  raw?: unknown;
+}
+
+export interface ProviderInfo {
+  name: string;
+  type: ProviderType | 'custom';
+  /** Whether the app or the environment sets it up. */
+  configured: boolean;
+  /** The variable that a built-in provider reads its key from. */
+  keyVariable?: string;
+  /** The models that the registry or the app knows. Others work too. */
+  models: ModelInfo[];
 }
 
 export interface ModelInfo {
@@ -85,6 +140,8 @@ export interface ModelCall extends Sampling {
   responseFormat?: ResponseFormat;
   /** For the whole attempt. Default: '10m'. */
   timeout?: Duration;
+  /** The longest silence in a stream; keep-alives do not break it. Default: '5m'. */
+  stallTimeout?: Duration;
   signal?: AbortSignal;
 }
 
@@ -122,29 +179,41 @@ export interface ModelErrorInfo extends ErrorInfo {
   providerMessage?: string;
   /** What the failed attempt is known to have used. */
   usage?: Usage;
+  /** What that usage cost, where it is known. */
+  costUsd?: number;
+  /** Where a whole chain failed: each model's last error. */
+  failures?: ModelErrorInfo[];
 }
 
-export type StreamEvent =
+export type StreamEvent<R extends Reply = Reply> =
   | { type: 'start'; model: string }
   | { type: 'text'; text: string }
   | { type: 'reasoning'; text: string }
   | { type: 'tool_call_delta'; index: number; id?: string; name?: string; inputText: string }
-  | { type: 'tool_call'; id: string; name: string; input: Json }
+  | ({ type: 'tool_call' } & ToolCall)
   | { type: 'usage'; usage: Usage }
-  | { type: 'finish'; reply: Reply }
+  | { type: 'warning'; message: string }
+  /** The attempt so far is abandoned and another follows: discard what was shown. */
+  | { type: 'reset'; error: ModelErrorInfo }
+  | { type: 'finish'; reply: R }
   | { type: 'error'; error: ModelErrorInfo };
 
 /** The configured providers. It makes single attempts: retries and fallback are its caller's to decide. */
 export interface Gateway {
   /**
    * Makes one attempt, streamed if `onEvent` is given. Rejects with a `ModelError`, keys removed, or with the
-   * signal's reason. A refusal by a content filter is the error `content_filtered`.
+   * signal's reason. A refusal by a content filter is the error `content_filtered`. The events run from `start` to
+   * `finish`; a failure is the rejection alone.
    */
   attempt(call: ModelCall, onEvent?: (event: StreamEvent) => void): Promise<Reply>;
   /** Throws `invalid_config` for a malformed id or an unknown provider. Loads no SDK and needs no key. */
   describe(model: string): ModelInfo;
   /** What `usage` costs on that model, or `null` when its price is unknown. */
   cost(model: string, usage: Usage): number | null;
+  /** Every provider, the built-in ones included. */
+  providers(): ProviderInfo[];
+  /** The configured limits of the model and of its provider. */
+  limits(model: string): { provider?: Limits; model?: Limits };
   /** Replaces every configured key in the text. */
   redact(text: string): string;
 }

@@ -1,0 +1,151 @@
+import { clip } from '../core/json.js';
+import { defined, ModelError, modelErrorInfo } from './errors.js';
+import { ANTHROPIC_VERSION } from './protocols/anthropic-request.js';
+import { bodyOf } from './protocols/body.js';
+import { credentialsFor } from './providers/credentials.js';
+import { callAdapter } from './providers/custom.js';
+import { endpointOf } from './providers/endpoint.js';
+import { redactor } from './providers/redact.js';
+import { type Send, senderFor } from './providers/transport.js';
+import { rateLimitStatus } from './rate-headers.js';
+import { costOf } from './registry/cost.js';
+import type { Target } from './registry/targets.js';
+import { type Prepared, prepare } from './request/prepare.js';
+import { Draft } from './stream/draft.js';
+import { closingEvents, finishDraft } from './stream/finish.js';
+import { readResponse } from './stream/read.js';
+import { startWatchdog, type Watchdog } from './stream/watchdog.js';
+import type { ModelCall, RateLimitStatus, Reply, StreamEvent } from './types.js';
+
+const MAX_MESSAGE_LENGTH = 2000;
+
+interface Options {
+  target: Target;
+  redact(text: string): string;
+  onEvent?: (event: StreamEvent) => void;
+}
+
+/** One attempt's state, which its failure reports too. */
+interface Exchange {
+  call: ModelCall;
+  draft: Draft;
+  started: number;
+  token?: string;
+  rateLimit?: RateLimitStatus;
+}
+
+/** One request to one model, from the neutral call to the neutral reply. */
+export async function attempt(call: ModelCall, options: Options): Promise<Reply> {
+  const { target, onEvent } = options;
+  call.signal?.throwIfAborted();
+  const exchange: Exchange = { call, draft: new Draft(), started: performance.now() };
+  const { draft } = exchange;
+  let watchdog: Watchdog | undefined;
+  let shown = 0;
+  let reply: Reply;
+  try {
+    const request = prepare(call, target, onEvent !== undefined);
+    const { restore, warnings } = request;
+    const { adapter } = target.provider.config;
+    // Loading an SDK is not the provider's time.
+    const send = adapter ? undefined : await senderFor(target.provider.protocol);
+    exchange.started = performance.now();
+    // An adapter need not stream, so its silence is a stall only if the caller says so.
+    const stallTimeout = onEvent && (call.stallTimeout ?? (adapter ? undefined : '5m'));
+    watchdog = startWatchdog({ timeout: call.timeout ?? '10m', stallTimeout, signal: call.signal });
+    const { signal, progress: onProgress } = watchdog;
+    onEvent?.({ type: 'start', model: target.info.id });
+    for (const message of warnings) onEvent?.({ type: 'warning', message });
+    draft.emit =
+      onEvent &&
+      ((event) => {
+        // Text that will be rewritten is held back, so that the pieces always add up to the reply.
+        if (event.type === 'text' && restore.text) return;
+        if (event.type === 'text') shown += event.text.length;
+        const name = event.type === 'tool_call_delta' && event.name && restore.toolName?.(event.name);
+        onEvent(name ? { ...event, name } : event);
+      });
+    const { providerOptions } = call;
+    if (adapter) await abortable(callAdapter(adapter, { request, draft, signal, providerOptions, onProgress }), signal);
+    else if (send) await overHttp(request, exchange, { send, watchdog });
+    reply = {
+      model: target.info.id,
+      ...finishDraft(draft, restore),
+      costUsd: costOfDraft(draft, target),
+      latencyMs: Math.round(performance.now() - exchange.started),
+      warnings,
+      ...defined({ rateLimit: exchange.rateLimit }),
+    };
+  } catch (error) {
+    call.signal?.throwIfAborted();
+    throw failure(watchdog?.signal.aborted ? watchdog.signal.reason : error, exchange, options);
+  } finally {
+    watchdog?.stop();
+    draft.emit = undefined;
+  }
+  if (onEvent) for (const event of closingEvents(reply, shown)) onEvent(event);
+  return reply;
+}
+
+async function overHttp(
+  request: Prepared,
+  exchange: Exchange,
+  { send, watchdog }: { send: Send; watchdog: Watchdog },
+): Promise<void> {
+  const { stream, target } = request;
+  const { provider } = target;
+  const { draft } = exchange;
+  const { signal } = watchdog;
+  const body = bodyOf(request, exchange.call.providerOptions);
+  const { headers: authorisation, token, project } = await abortable(credentialsFor(provider), signal);
+  exchange.token = token;
+  const url = endpointOf(provider, { model: target.info.name, stream, project });
+  const version = provider.protocol === 'anthropic' && { 'anthropic-version': ANTHROPIC_VERSION };
+  const response = await send({ url, headers: { ...version, ...authorisation, ...provider.headers }, body, signal });
+  exchange.rateLimit = rateLimitStatus(response.headers);
+  await readResponse(response, { protocol: provider.protocol, stream, draft, onProgress: watchdog.progress });
+  // LiteLLM says zero when it does not know, and on a stream it cannot know yet.
+  const stated = stream ? 0 : Number(response.headers.get('x-litellm-response-cost'));
+  if (stated > 0) draft.billing.reportedUsd = stated;
+}
+
+function costOfDraft({ usage, billing }: Draft, target: Target): number | null {
+  const { reportedUsd = Number.NaN } = billing;
+  if (target.provider.vendor.proxy && !target.config.price && reportedUsd >= 0) return reportedUsd;
+  return costOf(target.priceAt(billing.serviceTier), usage, billing.cacheWrite1hTokens);
+}
+
+/** The error as callers see it: named for its model, with what the attempt used, and without any key. */
+function failure(error: unknown, { draft, token }: Exchange, { target, redact }: Options): ModelError {
+  const info = modelErrorInfo(error);
+  const { id, provider } = target.info;
+  const hideToken = redactor(token ? [token] : []);
+  // Clipping comes last, or it could leave half a key.
+  const clean = (text: string): string => clip(hideToken(redact(text)), MAX_MESSAGE_LENGTH);
+  const used = draft.usage.inputTokens !== null || draft.usage.outputTokens !== null;
+  return new ModelError({
+    ...info,
+    message: `${id}: ${clean(info.message)}${keyAdvice(info.status, target)}`,
+    providerMessage: info.providerMessage ? clean(info.providerMessage) : undefined,
+    provider,
+    model: id,
+    ...(used && { usage: draft.usage, costUsd: costOfDraft(draft, target) ?? undefined }),
+  });
+}
+
+function keyAdvice(status: number | undefined, { provider }: Target): string {
+  const variable = provider.vendor.keyVariables?.[0];
+  if (status !== 401 || provider.home || provider.apiKey || provider.config.getToken) return '';
+  const withheld = variable ? `${variable} is never sent to another baseURL` : 'No key was sent';
+  return ` ${withheld}: give providers.${provider.name} an apiKey.`;
+}
+
+/** Users' code may ignore the signal. */
+function abortable<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}

@@ -1,0 +1,133 @@
+import { type Duration, toMs } from '../../core/duration.js';
+import { PawlError } from '../../core/errors.js';
+import { isRecord } from '../../core/json.js';
+import type { InputMessage, Message } from '../../core/messages.js';
+import type { ResponseFormat, Sampling, ToolChoice } from '../../core/model-types.js';
+import { type InputTool, normalizeMessages, normalizeTools } from '../../core/normalize-messages.js';
+import type { RetryPolicy } from '../../core/retry.js';
+import { type Schema, toJsonSchema } from '../../definitions/schema.js';
+import { EFFORTS } from '../registry/rules.js';
+import type { Routing } from '../routing.js';
+import type { ModelCall } from '../types.js';
+
+/** `'json'` finds an object or array in the reply; `'json_object'` also turns on the provider's JSON mode. */
+export type Output = 'json' | 'json_object' | Schema;
+
+export interface ModelRequest<O extends Output | undefined = Output | undefined> extends Sampling {
+  /** `provider/model`, or a list of them to fall back through. */
+  model: string | readonly string[];
+  messages: string | readonly InputMessage[];
+  /** System text, ahead of any in `messages`. */
+  system?: string;
+  tools?: readonly (InputTool | { name: string; description?: string; inputSchema: Schema })[];
+  toolChoice?: ToolChoice | { type: 'function'; function: { name: string } };
+  /** Parsed and validated into the reply's `output`. A miss goes back to the model, three times at most. */
+  output?: O;
+  /** Only asks for the format, where `output` also checks it. */
+  responseFormat?: ResponseFormat;
+  retry?: RetryPolicy;
+  routing?: Routing;
+  /** For each attempt. Default: '10m'. */
+  timeout?: Duration;
+  /** The longest silence in a stream. Default: '5m'. */
+  stallTimeout?: Duration;
+  signal?: AbortSignal;
+}
+
+/** A request that has been checked and put in neutral form. */
+export interface Plan {
+  models: string[];
+  call: Omit<ModelCall, 'model'>;
+  output?: Output;
+  /** The tools' schemas as they were given. */
+  toolSchemas: Map<string, Schema>;
+  warnings: string[];
+}
+
+const isNumber = (value: unknown): boolean => Number.isFinite(value);
+const isCount = (value: unknown): boolean => Number.isInteger(value) && (value as number) > 0;
+const isDuration = (value: unknown): boolean => toMs(value as Duration) > 0;
+
+const SETTINGS: Record<string, [expected: string, test: (value: unknown) => boolean]> = {
+  maxOutputTokens: ['a whole number above zero', isCount],
+  temperature: ['a number', isNumber],
+  topP: ['a number', isNumber],
+  topK: ['a whole number', Number.isInteger],
+  seed: ['a whole number', Number.isInteger],
+  frequencyPenalty: ['a number', isNumber],
+  presencePenalty: ['a number', isNumber],
+  stop: ['a list of strings', (value) => Array.isArray(value) && value.every((item) => typeof item === 'string')],
+  reasoningEffort: [`one of ${EFFORTS.join(', ')}`, (value) => EFFORTS.some((effort) => effort === value)],
+  promptCache: ["true, false, '5m' or '1h'", (value) => [true, false, '5m', '1h'].includes(value as string)],
+  providerOptions: ['an object for each provider', (value) => isRecord(value) && Object.values(value).every(isRecord)],
+  responseFormat: [
+    "{ type: 'json_object' } or { type: 'json_schema', schema }",
+    (value) =>
+      isRecord(value) && (value.type === 'json_object' || (value.type === 'json_schema' && isRecord(value.schema))),
+  ],
+  timeout: ['longer than zero', isDuration],
+  stallTimeout: ['longer than zero', isDuration],
+  signal: ['an AbortSignal', (value) => value instanceof AbortSignal],
+};
+
+// Converting costs more than the rest of a call's preparation.
+const converted = new WeakMap<Schema, ReturnType<typeof toJsonSchema>>();
+
+/** Throws `invalid_input`, naming the field. */
+export function planRequest(request: ModelRequest): Plan {
+  if (!isRecord(request as unknown)) throw invalid('A request is an object, like { model, messages }.');
+  const { model, messages, system, tools, toolChoice, output, retry: _retry, routing: _routing, ...rest } = request;
+  const models = [...new Set([model].flat())];
+  if (models.length === 0 || models.some((id) => typeof id !== 'string')) {
+    throw invalid("`model` must be a 'provider/model', or a list of them.");
+  }
+  if (typeof (system ?? '') !== 'string') throw invalid('`system` must be text.');
+  const warnings: string[] = [];
+  const settings = Object.entries(rest).filter(([name, value]) => {
+    if (value === undefined || value === null) return false;
+    const [expected, test] = (Object.hasOwn(SETTINGS, name) && SETTINGS[name]) || [];
+    if (!test)
+      warnings.push(`${name} was left out: it is not a request option. Vendors' fields go in providerOptions.`);
+    else if (!test(value)) throw invalid(`\`${name}\` must be ${expected}.`);
+    return test !== undefined;
+  });
+  const specs = normalizeTools(tools as readonly InputTool[] | undefined);
+  const preamble: Message[] = system ? [{ role: 'system', content: system }] : [];
+  return {
+    models,
+    call: {
+      ...Object.fromEntries(settings),
+      messages: [...preamble, ...normalizeMessages(messages)],
+      tools: specs.map((spec) => ({ ...spec, inputSchema: jsonSchemaOf(spec.inputSchema) })),
+      toolChoice: readToolChoice(toolChoice),
+      responseFormat: formatFor(output) ?? request.responseFormat,
+    },
+    output,
+    toolSchemas: new Map(specs.map(({ name, inputSchema }) => [name, inputSchema])),
+    warnings,
+  };
+}
+
+function readToolChoice(choice: unknown): ToolChoice | undefined {
+  if (choice === undefined || choice === 'auto' || choice === 'none' || choice === 'required') return choice;
+  const named = isRecord(choice) ? (choice.function ?? choice) : undefined;
+  if (isRecord(named) && typeof named.name === 'string') return { name: named.name };
+  throw invalid("`toolChoice` must be 'auto', 'none', 'required' or { name }.");
+}
+
+function formatFor(output: Output | undefined): ResponseFormat | undefined {
+  if (output === undefined || output === 'json') return undefined;
+  if (output === 'json_object') return { type: output };
+  if (!isRecord(output)) throw invalid("`output` must be 'json', 'json_object' or a schema.");
+  return { type: 'json_schema', schema: jsonSchemaOf(output) };
+}
+
+function jsonSchemaOf(schema: Schema): ReturnType<typeof toJsonSchema> {
+  const json = converted.get(schema) ?? toJsonSchema(schema);
+  converted.set(schema, json);
+  return json;
+}
+
+function invalid(message: string): PawlError {
+  return new PawlError('invalid_input', message);
+}

@@ -1,0 +1,131 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { toMs } from '../../core/duration.js';
+import { type Message, userMessage } from '../../core/messages.js';
+import type { Usage } from '../../core/model-types.js';
+import { chainError, type RetryPolicy, retryDelayMs } from '../../core/retry.js';
+import { CircuitOpenError } from '../breaker.js';
+import { ModelError, modelErrorInfo } from '../errors.js';
+import type { HookRunner } from '../hooks.js';
+import type { Gateway, ModelCall, ModelErrorInfo, Reply } from '../types.js';
+import { checkOutput, toolWarnings } from './check.js';
+import type { Plan } from './request.js';
+
+const MAX_REPAIRS = 3;
+
+export interface ModelReply<Value = unknown> extends Reply {
+  /** The checked value where the request had an `output`, else the text. `undefined` while the model calls tools. */
+  output: Value;
+  /** The models that were given up on before this one answered. */
+  failures: ModelErrorInfo[];
+}
+
+export interface Run extends Pick<Gateway, 'describe'>, Pick<HookRunner, 'emit'> {
+  plan: Plan;
+  retry?: RetryPolicy;
+  attempt(call: ModelCall): Promise<Reply>;
+  /** Told why an attempt's output is not to be used. */
+  abandon(error: ModelErrorInfo): void;
+}
+
+type Failure = ModelErrorInfo & { model: string };
+
+/** Tries each model in turn, with the same conversation. Rejects with a `ModelError`, or with the signal's reason. */
+export async function runChain(models: readonly string[], run: Run, mayWait = true): Promise<ModelReply> {
+  const { signal } = run.plan.call;
+  const failures: Failure[] = [];
+  const rejected: Reply[] = [];
+  const waits: number[] = [];
+  for (const [at, model] of models.entries()) {
+    try {
+      const { reply, output } = await answer(model, run, rejected);
+      const warnings = [...run.plan.warnings, ...reply.warnings, ...(await toolWarnings(reply, run.plan))];
+      return { ...reply, ...totalOf(reply, rejected), warnings, output, failures };
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (error instanceof CircuitOpenError) waits.push(error.retryAfterMs);
+      const failure = { ...modelErrorInfo(error), model };
+      failures.push(failure);
+      run.abandon(failure);
+      const to = models[at + 1];
+      if (to) run.emit({ type: 'fallback', from: model, to, error: failure });
+    }
+  }
+  const reopensInMs = Math.min(...waits);
+  if (mayWait && waits.length === models.length && reopensInMs <= toMs(run.retry?.maxDelay ?? '60s')) {
+    await pause(reopensInMs + 1, signal);
+    return runChain(models, run, false);
+  }
+  const last = failures.at(-1) as Failure;
+  if (failures.length === 1) throw new ModelError(last);
+  const { code, message } = chainError(failures);
+  const retryable = failures.some((failure) => failure.retryable);
+  throw new ModelError({ ...(code === last.code && last), code, message, retryable, failures });
+}
+
+/** One model's answer, asked for again while it misses the output. */
+async function answer(model: string, run: Run, rejected: Reply[]): Promise<{ reply: Reply; output: unknown }> {
+  const { call, output } = run.plan;
+  let messages = [...call.messages, ...nudge(model, run)];
+  for (let repairs = 0; ; repairs++) {
+    const reply = await withRetries({ ...call, model, messages }, run);
+    if (output === undefined) return { reply, output: reply.text };
+    if (reply.toolCalls.length > 0) return { reply, output: undefined };
+    const cut = reply.finishReason === 'length';
+    const checked = cut ? undefined : await checkOutput(output, reply.text);
+    if (checked?.ok) return { reply, output: checked.value };
+    rejected.push(reply);
+    const reason = checked?.reason ?? 'it was cut off by the token cap. Raise maxOutputTokens';
+    const message = `${model}: The reply is not the output that was asked for: ${reason}`;
+    const failure = { code: 'invalid_output', message, model, retryable: false } as const;
+    if (cut || repairs === MAX_REPAIRS) throw new ModelError({ ...failure, provider: run.describe(model).provider });
+    run.abandon(failure);
+    messages = [
+      ...messages,
+      reply.message,
+      userMessage(`That reply cannot be used: ${reason}\nWrite only the corrected JSON.`),
+    ];
+  }
+}
+
+async function withRetries(call: ModelCall, run: Run): Promise<Reply> {
+  let previous: unknown;
+  for (let failures = 1; ; failures++) {
+    try {
+      return await run.attempt(call);
+    } catch (error) {
+      call.signal?.throwIfAborted();
+      // The provider's own failure says more than the circuit that it opened.
+      if (error instanceof CircuitOpenError) throw previous ?? error;
+      previous = error;
+      const info = modelErrorInfo(error);
+      const delayMs = retryDelayMs(run.retry, { ...info, failures });
+      if (delayMs === undefined) throw error;
+      run.abandon(info);
+      await pause(delayMs, call.signal);
+    }
+  }
+}
+
+/** Asks in words for the call that this model cannot be forced to make. */
+function nudge(model: string, { plan: { call }, describe }: Run): Message[] {
+  const { tools, forcedTool } = describe(model).capabilities;
+  if (forcedTool || !tools) return [];
+  if (typeof call.toolChoice === 'object') return [userMessage(`Call the ${call.toolChoice.name} tool now.`)];
+  return call.toolChoice === 'required' ? [userMessage('Call one of the tools now.')] : [];
+}
+
+/** Rejected replies were paid for too. */
+function totalOf(reply: Reply, rejected: readonly Reply[]): Pick<Reply, 'usage' | 'costUsd'> {
+  const plus = (a: number | null = 0, b: number | null = 0): number | null => (a === null || b === null ? null : a + b);
+  const usage: Partial<Record<keyof Usage, number | null>> = { ...reply.usage };
+  let { costUsd } = reply;
+  for (const other of rejected) {
+    costUsd = plus(costUsd, other.costUsd);
+    for (const name of Object.keys(other.usage) as (keyof Usage)[]) usage[name] = plus(usage[name], other.usage[name]);
+  }
+  return { usage: usage as Usage, costUsd };
+}
+
+async function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
+  await sleep(ms, undefined, { signal }).catch(() => signal?.throwIfAborted());
+}

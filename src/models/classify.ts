@@ -1,0 +1,110 @@
+import { type ErrorCode, messageOf } from '../core/errors.js';
+import { isRecord } from '../core/json.js';
+import { isTransient, ModelError } from './errors.js';
+import { retryAfterMs } from './rate-headers.js';
+
+export interface ProviderFailure {
+  status?: number;
+  headers?: Headers;
+  /** Parsed where it was JSON. */
+  body: unknown;
+}
+
+const CONTEXT =
+  /context_length_exceeded|exceed_context_size|request_too_large|ContextWindowExceeded|prompt (is )?too long|maximum (context|prompt) length|(exceed\w*|greater than|longer than) (the )?(\w+ ){0,2}(context (window|length|size|limit)|model length)|input token count.{0,40}exceeds|input is too long/i;
+const QUOTA =
+  /insufficient_quota|credit_balance_exhausted|(spend|usage)_limit_(exceeded|reached)|budget_exceeded|billing_(error|hard_limit|not_active)|credit balance is too low|specified (\w+ )?API usage limits|prepayment credits|"quotaId":"[^"]*PerDay/i;
+const BAD_KEY = /API_KEY_INVALID|invalid_api_key|API key (not valid|expired)|incorrect API key/i;
+const FILTERED = /"content_filter"|content_policy_violation|ContentPolicyViolation|invalid_prompt|flagged/i;
+const NO_MODEL =
+  /model_not_found|DeploymentNotFound|not a valid model|invalid model|unknown model|model not exist|supported API model names|\bmodel \S{1,200} (does not exist|not found)/i;
+// llama.cpp answers 500 to some requests that can never work.
+const PERMANENT = /requires --jinja|image input is not supported/i;
+
+// An error inside a 200 has a name and no status.
+const STATUS_BY_NAME: [RegExp, number][] = [
+  [/rate_limit|slow_down|RESOURCE_EXHAUSTED|too_many_requests/, 429],
+  [/authentication_error|permission_error|UNAUTHENTICATED|PERMISSION_DENIED/, 401],
+  [/not_found_error/, 404],
+  [/invalid_request|invalid_prompt|invalid_image|INVALID_ARGUMENT/, 400],
+];
+
+const SUMMARIES: Partial<Record<ErrorCode, string>> = {
+  rate_limited: 'The rate limit was reached',
+  quota_exhausted: 'The quota or credit is spent; top it up or use another model',
+  invalid_api_key: 'The provider refused the credentials; check the key and what it may use',
+  model_not_found: "The model was not found; check its name and the provider's baseURL",
+  context_exceeded: 'The prompt is too large; shorten it or use a larger model',
+  content_filtered: 'A content filter refused the request',
+  invalid_request: 'The provider refused the request',
+  provider_unavailable: 'The provider failed',
+};
+
+/** Classifies an error response, or an error inside a successful one. */
+export function classify({ status, headers, body }: ProviderFailure): ModelError {
+  const outer: unknown = Array.isArray(body) ? body[0] : body;
+  const detail = isRecord(outer) ? (outer.error ?? outer) : outer;
+  const providerMessage = messageIn(detail);
+  const evidence = `${providerMessage.slice(0, 4000)} ${evidenceIn(detail)}`;
+  const effective = status !== undefined && status >= 300 ? status : statusIn(detail);
+  const wait = retryAfterMs(headers, evidence);
+  const code = codeFor(effective, evidence, headers?.has('retry-after') ?? false);
+  const retryable = isTransient(code) && headers?.get('x-should-retry') !== 'false';
+  const where = effective === status ? `HTTP ${status}` : 'in its reply';
+  const message = `${SUMMARIES[code]} (${where})${providerMessage ? `: ${providerMessage}` : '.'}`;
+  return new ModelError({ code, message, status, retryable, retryAfterMs: wait, providerMessage });
+}
+
+/** A failure below HTTP: no connection, or one that broke. */
+export function connectionError(error: unknown): ModelError {
+  let root = error;
+  for (let depth = 0; depth < 8 && root instanceof Error; depth++) {
+    root = (root instanceof AggregateError ? root.errors[0] : root.cause) ?? root;
+  }
+  const reason = messageOf(root);
+  if (reason === 'unexpected redirect') {
+    const message =
+      'The server redirected the request. Keys do not follow redirects: set baseURL to the final address.';
+    return new ModelError({ code: 'invalid_request', message });
+  }
+  const message = `The connection failed (${reason}). Check that the provider is up and its baseURL is right.`;
+  return new ModelError({ code: 'provider_unavailable', message });
+}
+
+function codeFor(status: number, evidence: string, toldToWait: boolean): ErrorCode {
+  if (status === 401 || BAD_KEY.test(evidence)) return 'invalid_api_key';
+  if (QUOTA.test(evidence)) return 'quota_exhausted';
+  if (status === 413 || CONTEXT.test(evidence)) return 'context_exceeded';
+  if (status === 402) return toldToWait ? 'rate_limited' : 'quota_exhausted';
+  // One request that is larger than a whole minute's allowance.
+  if (status === 429) return /request too large/i.test(evidence) ? 'context_exceeded' : 'rate_limited';
+  if (PERMANENT.test(evidence)) return 'invalid_request';
+  if (status === 408 || status === 409 || status === 499 || status >= 500) return 'provider_unavailable';
+  if (FILTERED.test(evidence)) return 'content_filtered';
+  if (status === 404 || NO_MODEL.test(evidence)) return 'model_not_found';
+  return status === 403 ? 'invalid_api_key' : 'invalid_request';
+}
+
+function messageIn(detail: unknown): string {
+  if (!isRecord(detail)) return typeof detail === 'string' ? detail.trim() : '';
+  const message = detail.message ?? detail.detail ?? detail;
+  // OpenRouter's own message only says that the upstream failed.
+  const upstream = isRecord(detail.metadata) ? detail.metadata.raw : undefined;
+  return [message, upstream]
+    .filter((part) => part !== undefined && part !== null)
+    .map((part) => (typeof part === 'string' ? part : JSON.stringify(part)))
+    .join(': ');
+}
+
+/** The fields that name an error. Others can quote the prompt or the model's text. */
+function evidenceIn(detail: unknown): string {
+  if (!isRecord(detail)) return '';
+  return JSON.stringify([detail.type, detail.code, detail.status, detail.details]).slice(0, 8000);
+}
+
+function statusIn(detail: unknown): number {
+  if (!isRecord(detail)) return 500;
+  const given = [detail.status_code, detail.code, detail.status].map(Number).find((n) => n >= 400 && n < 600);
+  const names = evidenceIn(detail);
+  return given ?? STATUS_BY_NAME.find(([pattern]) => pattern.test(names))?.[1] ?? 500;
+}

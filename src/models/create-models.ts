@@ -1,0 +1,118 @@
+import { PawlError } from '../core/errors.js';
+import type { Json, JsonObject } from '../core/json.js';
+import type { Usage } from '../core/model-types.js';
+import type { RetryPolicy } from '../core/retry.js';
+import { estimateTokens } from '../core/tokens.js';
+import type { Infer } from '../definitions/schema.js';
+import { type BreakerOptions, createBreaker } from './breaker.js';
+import { type ModelRequest, type Output, planRequest } from './chain/request.js';
+import { type ModelReply, runChain } from './chain/run.js';
+import { createGateway, type GatewayOptions } from './gateway.js';
+import { createHookRunner, type Hooks } from './hooks.js';
+import { hasImage } from './request/prepare.js';
+import { type Latency, orderChain, type Routing, recentLatency, strategiesOf, withLatency } from './routing.js';
+import { eventStream } from './stream/events.js';
+import { closingEvents } from './stream/finish.js';
+import type { ModelCall, ModelInfo, ProviderInfo, Reply, StreamEvent } from './types.js';
+
+export interface ModelsOptions extends GatewayOptions {
+  retry?: RetryPolicy;
+  routing?: Routing;
+  /** By default only chains have one, since a lone model has nothing to fall back to. `false` turns it off. */
+  breaker?: BreakerOptions | false;
+  hooks?: Hooks;
+}
+
+type Value<O> = O extends undefined
+  ? string
+  : O extends 'json'
+    ? Json
+    : O extends 'json_object'
+      ? JsonObject
+      : Infer<O>;
+
+export interface Models {
+  /** Rejects with a `ModelError`, a `PawlError` for a malformed request, or the signal's reason. */
+  generate<O extends Output | undefined = undefined>(request: ModelRequest<O>): Promise<ModelReply<Value<O>>>;
+  /** Starts when it is first read, and ends in `finish` or `error`. Leaving the loop aborts the call. */
+  stream<O extends Output | undefined = undefined>(
+    request: ModelRequest<O>,
+  ): AsyncGenerator<StreamEvent<ModelReply<Value<O>>>, void>;
+  /** A model's context window, output cap, price and capabilities. */
+  describe(model: string): ModelInfo;
+  providers(): ProviderInfo[];
+  /** Dollars for that usage, or `null` when the price is unknown. */
+  estimateCost(model: string, usage: Usage): number | null;
+}
+
+/** Models with retries, fallback, routing and circuit breakers, within this process. Throws `invalid_config`. */
+export function createModels(options: ModelsOptions = {}): Models {
+  const gateway = createGateway(options);
+  const { describe, providers } = gateway;
+  const { around, emit } = createHookRunner(options.hooks);
+  const breaker = createBreaker(options.breaker, (model) => emit({ type: 'circuit_open', model }));
+  const latencies = new Map<string, Latency>();
+  strategiesOf(options.routing);
+
+  async function run(request: ModelRequest, send?: (event: StreamEvent) => void): Promise<ModelReply> {
+    const plan = planRequest(request);
+    const { messages, tools = [], responseFormat } = plan.call;
+    const routing = request.routing ?? options.routing;
+    const models = await orderChain({
+      models: plan.models.map((id) => ({ ...describe(id), latencyMs: recentLatency(latencies.get(id), Date.now()) })),
+      routing,
+      needs: {
+        tools: tools.length > 0,
+        vision: messages.some(hasImage),
+        schema: responseFormat?.type === 'json_schema',
+        inputTokens: estimateTokens(messages, tools),
+      },
+    });
+    if (routing) emit({ type: 'route', models });
+    const guarded = options.breaker !== undefined || plan.models.length > 1;
+    let open = false;
+    let reset: StreamEvent | undefined;
+    const onEvent = (event: StreamEvent): void => {
+      // An attempt's closing events wait until its reply is accepted.
+      if (event.type === 'tool_call' || event.type === 'usage' || event.type === 'finish') return;
+      // A reset goes out only once another attempt really follows.
+      if (reset) send?.(reset);
+      [reset, open] = [undefined, true];
+      send?.(event);
+    };
+    const attempt = async (call: ModelCall): Promise<Reply> => {
+      const once = (): Promise<Reply> => around(call, (final) => gateway.attempt(final, send && onEvent));
+      const reply = await (guarded ? breaker.guard(call.model, once) : once());
+      latencies.set(call.model, withLatency(latencies.get(call.model), reply.latencyMs, Date.now()));
+      return reply;
+    };
+    return runChain(models, {
+      plan,
+      retry: { ...options.retry, ...request.retry },
+      describe,
+      emit,
+      attempt,
+      abandon: (error) => {
+        if (open) reset = { type: 'reset', error };
+        open = false;
+      },
+    });
+  }
+
+  const stream = (request: ModelRequest): AsyncGenerator<StreamEvent, void> => {
+    const signal = request?.signal ?? undefined;
+    if (signal && !(signal instanceof AbortSignal))
+      throw new PawlError('invalid_input', '`signal` must be an AbortSignal.');
+    return eventStream(async (send, stopped) => {
+      for (const event of closingEvents(await run({ ...request, signal: stopped }, send))) send(event);
+    }, signal);
+  };
+
+  return {
+    generate: ((request: ModelRequest) => run(request)) as Models['generate'],
+    stream: stream as Models['stream'],
+    describe,
+    providers,
+    estimateCost: gateway.cost,
+  };
+}

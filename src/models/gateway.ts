@@ -1,0 +1,39 @@
+import { attempt } from './attempt.js';
+import { defined } from './errors.js';
+import { redactor, secretsOf } from './providers/redact.js';
+import { type Env, resolveProviders } from './providers/resolve.js';
+import { costOf } from './registry/cost.js';
+import { listedModels, targetFinder } from './registry/targets.js';
+import type { Gateway, ProviderConfig } from './types.js';
+
+export interface GatewayOptions {
+  /** More providers, or changes to the built-in ones. */
+  providers?: Record<string, ProviderConfig>;
+  /** Where built-in providers find their keys and addresses. It is read once. Default: `process.env`. */
+  env?: Env;
+}
+
+/** Throws `invalid_config` for a provider that cannot work. */
+export function createGateway({ providers: configs = {}, env = process.env }: GatewayOptions = {}): Gateway {
+  const providers = resolveProviders(configs, env);
+  const find = targetFinder(providers);
+  const redact = redactor(secretsOf(providers.values(), env));
+  return {
+    attempt: async (call, onEvent) => attempt(call, { target: find(call.model), redact, onEvent }),
+    describe: (model) => find(model).info,
+    cost: (model, usage) => costOf(find(model).info.price, usage),
+    providers: () =>
+      [...providers.values()].map((provider) => ({
+        name: provider.name,
+        type: provider.type,
+        configured: provider.configured,
+        ...defined({ keyVariable: provider.home ? provider.vendor.keyVariables?.[0] : undefined }),
+        models: listedModels(provider).map((name) => find(`${provider.name}/${name}`).info),
+      })),
+    limits: (model) => {
+      const { provider, config } = find(model);
+      return defined({ provider: provider.config.limits, model: config.limits });
+    },
+    redact,
+  };
+}

@@ -1,0 +1,30 @@
+export { type ErrorCode, PawlError } from '../core/errors.js';
+export { extractJson } from '../core/extract-json.js';
+export type { InputMessage, Message, ToolCall } from '../core/messages.js';
+export type { FinishReason, ReasoningEffort, ToolChoice, Usage } from '../core/model-types.js';
+export type { RetryPolicy } from '../core/retry.js';
+export type { BreakerOptions } from './breaker.js';
+export type { ModelRequest } from './chain/request.js';
+export type { ModelReply } from './chain/run.js';
+export { createModels, type Models, type ModelsOptions } from './create-models.js';
+export { ModelError } from './errors.js';
+export { estimateCost, estimateTokens } from './estimate.js';
+export type { HookEvent, Hooks } from './hooks.js';
+export { classification, extractList, keyValuePairs, list } from './outputs.js';
+export type { Routing } from './routing.js';
+export { aggregateStream, teeStream } from './stream/events.js';
+export { type ParseOptions, parseStream } from './stream/parse-stream.js';
+export type {
+  Adapter,
+  AdapterReply,
+  AdapterRequest,
+  ModelConfig,
+  ModelErrorInfo,
+  ModelInfo,
+  Price,
+  Protocol,
+  ProviderConfig,
+  ProviderInfo,
+  Reply,
+  StreamEvent,
+} from './types.js';

@@ -1,0 +1,84 @@
+import type { Prepared } from '../request/prepare.js';
+import { MIN_THINKING_BUDGET, THINKING_BUDGETS, takesClaudeBudget } from '../request/settings.js';
+import type { Turn } from '../request/transcript.js';
+import { type Body, cacheControl, groupByRole, stateOf, unlessEmpty } from './wire.js';
+
+/** The SDK's default version refuses `temperature` on every model. */
+export const ANTHROPIC_VERSION = '2023-06-01';
+
+// The field is required. An unknown model's cap may be low.
+const DEFAULT_MAX_TOKENS = { known: 32_000, unknown: 4096 };
+
+export function anthropicBody(request: Prepared): Body {
+  const { target, settings, system, toolChoice, format } = request;
+  const cache_control = cacheControl(settings);
+  const turns = request.turns.map((turn) => ({
+    role: turn.role === 'tool' ? 'user' : turn.role,
+    parts: blocksOf(turn),
+  }));
+  const messages = groupByRole(turns).map(({ role, parts }) => ({ role, content: parts }));
+  Object.assign(messages.at(-1)?.content.at(-1) ?? {}, { cache_control });
+  const cap = target.info.maxOutputTokens;
+  const maxTokens =
+    settings.maxOutputTokens ?? (cap ? Math.min(cap, DEFAULT_MAX_TOKENS.known) : DEFAULT_MAX_TOKENS.unknown);
+  const { thinking, effort } = thinkingOf(request, maxTokens);
+  const schema = format?.type === 'json_schema' ? { type: format.type, schema: format.schema } : undefined;
+  const tools = request.tools.map(({ name, description, inputSchema }) => ({
+    name,
+    description,
+    input_schema: inputSchema,
+  }));
+  return {
+    ...(target.provider.type === 'vertex-anthropic'
+      ? { anthropic_version: 'vertex-2023-10-16' }
+      : { model: target.info.name }),
+    max_tokens: maxTokens,
+    system: system && cache_control ? [{ type: 'text', text: system, cache_control }] : system || undefined,
+    messages,
+    tools: unlessEmpty(tools),
+    tool_choice:
+      typeof toolChoice === 'object'
+        ? { type: 'tool', name: toolChoice.name, disable_parallel_tool_use: true }
+        : toolChoice && { type: toolChoice === 'required' ? 'any' : 'none' },
+    thinking,
+    output_config: schema || effort ? { format: schema, effort } : undefined,
+    temperature: settings.temperature,
+    top_p: settings.topP,
+    top_k: settings.topK,
+    stop_sequences: settings.stop,
+    stream: request.stream || undefined,
+  };
+}
+
+function thinkingOf({ target, settings }: Prepared, maxTokens: number): { thinking?: Body; effort?: string } {
+  const { reasoningEffort: effort } = settings;
+  if (!effort) return {};
+  if (effort === 'none') return { thinking: { type: 'disabled' } };
+  if (!takesClaudeBudget(target)) return { thinking: { type: 'adaptive' }, effort };
+  const budget = Math.max(MIN_THINKING_BUDGET, Math.min(THINKING_BUDGETS[effort], Math.floor(maxTokens * 0.75)));
+  return { thinking: { type: 'enabled', budget_tokens: budget } };
+}
+
+function blocksOf(turn: Turn): Body[] {
+  if (turn.role === 'tool') {
+    const content = turn.content.trim() === '' ? '(no output)' : turn.content;
+    return [{ type: 'tool_result', tool_use_id: turn.toolCallId, content, is_error: turn.isError || undefined }];
+  }
+  return turn.content.map((part): Body => {
+    switch (part.type) {
+      case 'text':
+        return { type: 'text', text: part.text };
+      case 'tool_call':
+        return { type: 'tool_use', id: part.id, name: part.name, input: part.input };
+      case 'image': {
+        const { url, data, mediaType } = part;
+        return { type: 'image', source: url ? { type: 'url', url } : { type: 'base64', media_type: mediaType, data } };
+      }
+      default: {
+        const { redacted } = stateOf(part);
+        if (redacted !== undefined) return { type: 'redacted_thinking', data: redacted };
+        return { type: 'thinking', thinking: part.text, signature: part.origin?.data };
+      }
+    }
+  });
+}

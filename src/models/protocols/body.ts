@@ -1,0 +1,39 @@
+import { isRecord } from '../../core/json.js';
+import type { Sampling } from '../../core/model-types.js';
+import type { Prepared } from '../request/prepare.js';
+import type { Protocol } from '../types.js';
+import { anthropicBody } from './anthropic-request.js';
+import { chatBody } from './chat-request.js';
+import { geminiBody } from './gemini-request.js';
+import { ollamaBody } from './ollama-request.js';
+import { responsesBody } from './responses-request.js';
+import type { Body } from './wire.js';
+
+const BUILDERS: Record<Protocol, (request: Prepared) => Body> = {
+  'openai-chat': chatBody,
+  'openai-responses': responsesBody,
+  anthropic: anthropicBody,
+  gemini: geminiBody,
+  ollama: ollamaBody,
+};
+
+/** The request in its protocol, with the options for the provider's type and then for its name merged in. */
+export function bodyOf(request: Prepared, providerOptions: Sampling['providerOptions'] = {}): Body {
+  const { protocol, type, name } = request.target.provider;
+  let body = BUILDERS[protocol](request);
+  for (const key of new Set([type, name])) {
+    const extra = Object.hasOwn(providerOptions, key) ? providerOptions[key] : undefined;
+    // Limits, prices and the reading of the reply depend on these two.
+    if (extra) body = { ...merge(body, extra), model: body.model, stream: body.stream };
+  }
+  return body;
+}
+
+function merge(base: Body, extra: Body): Body {
+  const entries = Object.entries(extra).map(([key, value]) => {
+    const current = base[key];
+    if (value === null) return [key, undefined];
+    return [key, isRecord(current) && isRecord(value) ? merge(current, value) : value];
+  });
+  return { ...base, ...Object.fromEntries(entries) };
+}

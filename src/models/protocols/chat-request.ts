@@ -1,0 +1,100 @@
+import { type AssistantMessage, textOf, toolCallsOf } from '../../core/messages.js';
+import { hasImage, type Prepared } from '../request/prepare.js';
+import {
+  type Body,
+  cacheControl,
+  functionTool,
+  imageUrl,
+  promptCacheKey,
+  resultText,
+  stateOf,
+  unlessEmpty,
+  userText,
+} from './wire.js';
+
+export function chatBody(request: Prepared): Body {
+  const { target, settings, toolChoice, format, stream } = request;
+  const { type } = target.provider;
+  const official = type === 'openai' || type === 'azure';
+  const named = typeof toolChoice === 'object';
+  return {
+    model: target.info.name,
+    messages: messagesOf(request),
+    tools: unlessEmpty(request.tools.map(functionTool)),
+    tool_choice: named ? { type: 'function', function: toolChoice } : toolChoice,
+    // The o-series refuses this field.
+    parallel_tool_calls: named && official && !/^o\d/.test(target.config.base ?? target.info.name) ? false : undefined,
+    response_format:
+      format?.type === 'json_schema'
+        ? { type: format.type, json_schema: { name: format.name, schema: format.schema, strict: format.strict } }
+        : format,
+    [official ? 'max_completion_tokens' : 'max_tokens']: settings.maxOutputTokens,
+    temperature: settings.temperature,
+    top_p: settings.topP,
+    top_k: settings.topK,
+    seed: settings.seed,
+    stop: settings.stop,
+    frequency_penalty: settings.frequencyPenalty,
+    presence_penalty: settings.presencePenalty,
+    prompt_cache_key: promptCacheKey(request),
+    ...reasoningOf(request),
+    ...(stream && { stream, stream_options: { include_usage: true } }),
+  };
+}
+
+function reasoningOf({ target, settings: { reasoningEffort: effort } }: Prepared): Body {
+  if (!effort) return {};
+  if (target.provider.type === 'openrouter') return { reasoning: { effort } };
+  if (target.provider.type === 'deepseek' && effort === 'none') return { thinking: { type: 'disabled' } };
+  return { reasoning_effort: effort };
+}
+
+function messagesOf(request: Prepared): Body[] {
+  const { system, turns, target, settings } = request;
+  const ownIds = new Map<string, string>();
+  const messages = turns.map((turn): Body => {
+    if (turn.role === 'assistant') return assistantOf(turn, request, ownIds);
+    if (turn.role === 'tool') {
+      return { role: 'tool', tool_call_id: ownIds.get(turn.toolCallId) ?? turn.toolCallId, content: resultText(turn) };
+    }
+    if (!hasImage(turn)) return { role: 'user', content: userText(turn) };
+    const content = turn.content.map((part) =>
+      part.type === 'text'
+        ? { type: 'text', text: part.text }
+        : { type: 'image_url', image_url: { url: imageUrl(part) } },
+    );
+    return { role: 'user', content };
+  });
+  if (system) messages.unshift({ role: 'system', content: system });
+  // Claude caches only on request, behind a proxy too.
+  const cache_control = target.rules.family === 'claude' && cacheControl(settings);
+  for (const message of cache_control ? [system ? messages[0] : undefined, messages.at(-1)] : []) {
+    const text = message?.content;
+    if (message && text && typeof text === 'string') message.content = [{ type: 'text', text, cache_control }];
+  }
+  return messages;
+}
+
+function assistantOf(turn: AssistantMessage, { target, settings }: Prepared, ownIds: Map<string, string>): Body {
+  const thought = turn.content.find((part) => part.type === 'reasoning');
+  const { details, echo } = stateOf(thought);
+  // While it thinks, DeepSeek wants the field on every turn, its own or not.
+  const blank = target.provider.type === 'deepseek' && settings.reasoningEffort !== 'none' ? '' : undefined;
+  const calls = toolCallsOf(turn).map((call) => {
+    const { id = call.id, extra_content } = stateOf(call);
+    ownIds.set(call.id, String(id));
+    return {
+      id,
+      type: 'function',
+      function: { name: call.name, arguments: JSON.stringify(call.input) },
+      extra_content,
+    };
+  });
+  return {
+    role: 'assistant',
+    content: textOf(turn) || null,
+    tool_calls: unlessEmpty(calls),
+    reasoning_content: echo ? thought?.text : blank,
+    reasoning_details: details,
+  };
+}

@@ -1,0 +1,68 @@
+import type { AssistantMessage } from '../../core/messages.js';
+import type { Prepared } from '../request/prepare.js';
+import type { Turn } from '../request/transcript.js';
+import { type Body, imageUrl, promptCacheKey, resultText, stateOf, unlessEmpty } from './wire.js';
+
+export function responsesBody(request: Prepared): Body {
+  const { target, settings, toolChoice, format } = request;
+  const named = typeof toolChoice === 'object';
+  const tools = request.tools.map(({ name, description, inputSchema }) => {
+    // Left out, `strict` is on, and turns optional arguments into required ones.
+    return { type: 'function', name, description, parameters: inputSchema, strict: false };
+  });
+  return {
+    model: target.info.name,
+    instructions: request.system || undefined,
+    input: [...jsonReminder(request), ...request.turns.flatMap(itemsOf)],
+    tools: unlessEmpty(tools),
+    tool_choice: named ? { type: 'function', name: toolChoice.name } : toolChoice,
+    parallel_tool_calls: named ? false : undefined,
+    text: format && { format },
+    max_output_tokens: settings.maxOutputTokens,
+    temperature: settings.temperature,
+    top_p: settings.topP,
+    reasoning: settings.reasoningEffort && { effort: settings.reasoningEffort },
+    // The conversation is Pawl's to keep, so reasoning travels with it.
+    store: false,
+    include: target.rules.efforts?.length ? ['reasoning.encrypted_content'] : undefined,
+    prompt_cache_key: promptCacheKey(request),
+    stream: request.stream || undefined,
+  };
+}
+
+// JSON mode looks for the word in the input, and `instructions` does not count.
+function jsonReminder({ format }: Prepared): Body[] {
+  return format?.type === 'json_object' ? [{ role: 'system', content: 'Answer in JSON.' }] : [];
+}
+
+function itemsOf(turn: Turn): Body[] {
+  if (turn.role === 'assistant') return assistantItems(turn);
+  if (turn.role === 'tool')
+    return [{ type: 'function_call_output', call_id: turn.toolCallId, output: resultText(turn) }];
+  const content = turn.content.map((part) =>
+    part.type === 'text'
+      ? { type: 'input_text', text: part.text }
+      : { type: 'input_image', image_url: imageUrl(part), detail: 'auto' },
+  );
+  return [{ role: 'user', content }];
+}
+
+function assistantItems({ content }: AssistantMessage): Body[] {
+  // Reasoning that nothing follows is refused.
+  const end = content.findLastIndex((part) => part.type !== 'reasoning') + 1;
+  return content.slice(0, end).map((part) => {
+    const state = stateOf(part);
+    if (part.type === 'reasoning') return { type: 'reasoning', ...state };
+    if (part.type === 'tool_call') {
+      return {
+        type: 'function_call',
+        ...state,
+        call_id: part.id,
+        name: part.name,
+        arguments: JSON.stringify(part.input),
+      };
+    }
+    const text = { type: 'output_text', text: part.text, annotations: [] };
+    return { type: 'message', ...state, role: 'assistant', status: 'completed', content: [text] };
+  });
+}

@@ -1,0 +1,56 @@
+import { isRecord, type JsonObject } from '../../core/json.js';
+import type { ImagePart, Origin, ToolMessage, UserMessage } from '../../core/messages.js';
+import type { Sampling, ToolSpec } from '../../core/model-types.js';
+import { hash } from '../request/hash.js';
+import type { Prepared } from '../request/prepare.js';
+
+/** A request body. Fields that are `undefined` vanish when it is serialised. */
+export type Body = Record<string, unknown>;
+
+export function imageUrl({ url, data, mediaType }: ImagePart): string {
+  return url ?? `data:${mediaType};base64,${data}`;
+}
+
+/** The private state that a part may send back. */
+export function stateOf(part: { origin?: Origin } | undefined): JsonObject {
+  const data = part?.origin?.data;
+  return isRecord(data) ? data : {};
+}
+
+/** A user turn's text as one string, which every chat template takes. */
+export function userText({ content }: UserMessage): string {
+  return content.flatMap((part) => (part.type === 'text' ? [part.text] : [])).join('\n\n');
+}
+
+/** A result for a protocol that has no field to mark a failure. */
+export function resultText({ content, isError }: ToolMessage): string {
+  return isError && !/^error/i.test(content) ? `Error: ${content}` : content;
+}
+
+export function functionTool({ name, description, inputSchema }: ToolSpec): Body {
+  return { type: 'function', function: { name, description, parameters: inputSchema } };
+}
+
+export function unlessEmpty<T>(list: T[]): T[] | undefined {
+  return list.length > 0 ? list : undefined;
+}
+
+export function cacheControl({ promptCache }: Sampling): Body | undefined {
+  return promptCache ? { type: 'ephemeral', ttl: promptCache === '1h' ? '1h' : undefined } : undefined;
+}
+
+/** OpenAI caches by itself; a key sends requests with one prefix to the same cache. */
+export function promptCacheKey({ settings, target, system, tools }: Prepared): string | undefined {
+  return settings.promptCache && target.provider.type === 'openai' ? hash(JSON.stringify([system, tools])) : undefined;
+}
+
+/** Joins neighbours of one role, for the protocols that carry tool results in the user's turn. */
+export function groupByRole<Part>(turns: { role: string; parts: Part[] }[]): { role: string; parts: Part[] }[] {
+  const groups: { role: string; parts: Part[] }[] = [];
+  for (const turn of turns) {
+    const last = groups.at(-1);
+    if (last?.role === turn.role) for (const part of turn.parts) last.parts.push(part);
+    else groups.push(turn);
+  }
+  return groups;
+}

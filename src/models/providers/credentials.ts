@@ -1,0 +1,72 @@
+import type { GoogleAuth } from 'google-auth-library';
+import { messageOf } from '../../core/errors.js';
+import { ModelError } from '../errors.js';
+import { isVertex, type Provider } from './resolve.js';
+
+export interface Credentials {
+  headers: Record<string, string>;
+  /** A short-lived secret, which only this call knows to hide. */
+  token?: string;
+  project?: string;
+}
+
+const googleAuths = new WeakMap<Provider, GoogleAuth>();
+
+/** The headers that authorise one call. Throws `invalid_api_key` where there are none and some are needed. */
+export async function credentialsFor(provider: Provider): Promise<Credentials> {
+  const { apiKey, keyHeader, config, vendor, project } = provider;
+  if (config.getToken) return bearer(await obtain(config.getToken, '`getToken` failed'), project);
+  if (apiKey) {
+    if (/[^ -~]/.test(apiKey)) throw refused('The key holds a line break or a character outside ASCII. Copy it again.');
+    return { headers: keyHeader ? { [keyHeader]: apiKey } : { authorization: `Bearer ${apiKey}` }, project };
+  }
+  const ownHeader = 'authorization' in provider.headers || (keyHeader ?? '') in provider.headers;
+  if (ownHeader) return { headers: {}, project };
+  if (isVertex(provider.type) && (provider.home || isGoogle(provider.baseURL))) return googleCredentials(provider);
+  if (vendor.needsKey && provider.home) {
+    throw refused(`There is no key. Set ${vendor.keyVariables?.[0]}, or give providers.${provider.name} an apiKey.`);
+  }
+  return { headers: {}, project };
+}
+
+async function googleCredentials(provider: Provider): Promise<Credentials> {
+  const { GoogleAuth } = await import('google-auth-library');
+  const auth =
+    googleAuths.get(provider) ??
+    new GoogleAuth({
+      scopes: 'https://www.googleapis.com/auth/cloud-platform',
+      keyFilename: provider.credentialsFile,
+      projectId: provider.project,
+    });
+  googleAuths.set(provider, auth);
+  const advice =
+    "Google's default credentials failed. Set GOOGLE_APPLICATION_CREDENTIALS and GOOGLE_CLOUD_PROJECT, or run `gcloud auth application-default login`";
+  const headers = Object.fromEntries(await obtain(() => auth.getRequestHeaders(), advice));
+  const project = provider.project ?? (await obtain(() => auth.getProjectId(), advice));
+  return { headers, project, token: headers.authorization?.replace('Bearer ', '') };
+}
+
+async function obtain<T>(get: () => T | Promise<T>, complaint: string): Promise<T> {
+  try {
+    return await get();
+  } catch (error) {
+    const { code, status } = Object(error) as { code?: unknown; status?: number };
+    // The token service being out of reach says nothing about the credentials.
+    const transient = /^E(CONN|TIMEDOUT|AI_AGAIN|NOTFOUND)/.test(String(code)) || (status ?? 0) >= 500;
+    const message = `${complaint}: ${messageOf(error)}`;
+    throw transient ? new ModelError({ code: 'provider_unavailable', message }) : refused(message);
+  }
+}
+
+function bearer(token: string, project: string | undefined): Credentials {
+  if (typeof token !== 'string' || !/^[!-~]+$/.test(token.trim())) throw refused('`getToken` must return a token.');
+  return { headers: { authorization: `Bearer ${token.trim()}` }, token: token.trim(), project };
+}
+
+function isGoogle(baseURL = ''): boolean {
+  return /^https:\/\/[\w.-]+\.googleapis\.com(\/|$)/.test(baseURL);
+}
+
+function refused(message: string): ModelError {
+  return new ModelError({ code: 'invalid_api_key', message });
+}

@@ -1,0 +1,32 @@
+import type { Env, Provider } from './resolve.js';
+import { VENDORS } from './vendors.js';
+
+const SECRET_NAME = /auth|key|token|secret|cookie|password|sig|code/i;
+// Keyless servers are given words like these, and hiding them would garble every message.
+const PLACEHOLDERS = /^(.{0,3}|none|empty|test|dummy|local|unused|ollama|lm-?studio)$/i;
+
+/** Every secret that the providers hold or that their variables do, used or not. */
+export function secretsOf(providers: Iterable<Provider>, env: Env): string[] {
+  const secrets = Object.values(VENDORS).flatMap(({ keyVariables = [] }) => keyVariables.map((name) => env[name]));
+  for (const { apiKey, headers, baseURL = '' } of providers) {
+    const query = URL.canParse(baseURL) ? [...new URL(baseURL).searchParams] : [];
+    const named = [...Object.entries(headers), ...query].filter(([name]) => SECRET_NAME.test(name));
+    secrets.push(apiKey, ...named.map(([, value]) => value.replace(/^(Bearer|Basic) /i, '')));
+  }
+  return secrets.flatMap((secret) => secret?.trim() ?? []);
+}
+
+export function redactor(secrets: readonly string[]): (text: string) => string {
+  const forms = secrets
+    .filter((secret) => !PLACEHOLDERS.test(secret))
+    .flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), encodeURIComponent(secret)]);
+  if (forms.length === 0) return (text) => text;
+  const patterns = [...new Set(forms)]
+    .sort((a, b) => b.length - a.length)
+    .map((form) => {
+      const escaped = form.replace(/[.*+?^${}()|[\]\\]/g, '\\$&');
+      return form.length < 8 ? `(?<!\\w)${escaped}(?!\\w)` : escaped;
+    });
+  const pattern = new RegExp(patterns.join('|'), 'g');
+  return (text) => text.replace(pattern, '[redacted]');
+}

@@ -1,0 +1,88 @@
+import { PawlError } from '../../core/errors.js';
+import { clip } from '../../core/json.js';
+import { defined } from '../errors.js';
+import type { Provider } from '../providers/resolve.js';
+import type { ModelConfig, ModelInfo, Price } from '../types.js';
+import { type Listing, lookUp } from './catalogue.js';
+import { LISTED, type Rules, rulesFor } from './rules.js';
+
+const MAX_NAME_LENGTH = 512;
+// Callers can name any model, so what is kept about them is bounded.
+const MAX_KEPT = 2000;
+const MINUTE_MS = 60_000;
+
+/** Everything that is known about one model at one provider. */
+export interface Target {
+  provider: Provider;
+  info: ModelInfo;
+  rules: Rules;
+  config: ModelConfig;
+  /** The price at the service tier that a response names. */
+  priceAt(serviceTier: string | undefined): Price | null;
+}
+
+/** Returns the function that finds a `provider/model`. It throws `invalid_config`. */
+export function targetFinder(providers: ReadonlyMap<string, Provider>): (id: string) => Target {
+  const kept = new Map<string, Target>();
+  let minute = 0;
+  return (id) => {
+    // Some prices change with the date or the hour.
+    const now = Math.floor(Date.now() / MINUTE_MS);
+    if (now !== minute || kept.size >= MAX_KEPT) kept.clear();
+    minute = now;
+    const target = kept.get(id) ?? describe(id, providers);
+    kept.set(id, target);
+    return target;
+  };
+}
+
+/** The names of the models that the app or the registry knows at this provider. */
+export function listedModels({ config, vendor, type }: Provider): string[] {
+  // A proxy's and a deployment's names are their owner's to choose.
+  const families = vendor.proxy || type === 'azure' ? [] : (vendor.families ?? []);
+  return [...new Set([...Object.keys(config.models ?? {}), ...families.flatMap((family) => LISTED[family])])];
+}
+
+function describe(id: string, providers: ReadonlyMap<string, Provider>): Target {
+  const [, providerName = '', name = ''] = (typeof id === 'string' && /^([^/\s]+)\/([!-~][ -~]*)$/.exec(id)) || [];
+  if (name === '' || name.length > MAX_NAME_LENGTH) {
+    const message = `"${clip(String(id), 80)}" is not a model id. Write provider/model, like 'openai/gpt-5.4-mini'.`;
+    throw new PawlError('invalid_config', message);
+  }
+  const provider = providers.get(providerName);
+  if (!provider) {
+    const known = [...providers.keys()].join(', ');
+    const message = `Unknown provider "${clip(providerName, 80)}" in "${clip(id, 160)}". Add it to \`providers\`, or use one of: ${known}.`;
+    throw new PawlError('invalid_config', message);
+  }
+  const { vendor, type } = provider;
+  const models = provider.config.models ?? {};
+  const config = (Object.hasOwn(models, name) && models[name]) || {};
+  const base = config.base ?? (type === 'google' ? name.replace(/^models\//, '') : name);
+  const rules = rulesFor(base, vendor.families);
+  const cloud = type === 'ollama' && (/[:-]cloud$/.test(name) || /^https:\/\/ollama\.com/.test(provider.baseURL ?? ''));
+  const listing = (tier?: string): Listing => {
+    if (vendor.local && !cloud) return { price: { input: 0, output: 0 } };
+    return vendor.catalogue || config.base ? lookUp(base, vendor.catalogue, tier) : { price: null };
+  };
+  const listed = listing();
+  const capabilities = {
+    ...{ tools: true, forcedTool: true, schema: !cloud, vision: true },
+    ...vendor.capabilities,
+    ...rules.capabilities,
+    ...defined(config.capabilities ?? {}),
+  };
+  const info: ModelInfo = {
+    id,
+    provider: provider.name,
+    type,
+    name,
+    contextWindow: config.contextWindow ?? listed.contextWindow ?? rules.contextWindow ?? null,
+    maxOutputTokens: config.maxOutputTokens ?? rules.maxOutputTokens ?? null,
+    price: config.price ?? listed.price,
+    capabilities: { ...capabilities, forcedTool: capabilities.forcedTool && capabilities.tools },
+  };
+  const priceAt = (tier: string | undefined): Price | null =>
+    config.price || !tier || tier === 'default' ? info.price : (listing(tier).price ?? info.price);
+  return { provider, info, rules, config, priceAt };
+}

@@ -1,0 +1,75 @@
+import { jsonCandidates } from '../../core/extract-json.js';
+import type { Json, JsonSchema } from '../../core/json.js';
+import type { ResponseFormat } from '../../core/model-types.js';
+import type { Target } from '../registry/targets.js';
+import { adaptSchema, type Needs } from '../schema/adapt.js';
+import { type PreparedTools, portableName } from './tools.js';
+
+export type WireFormat =
+  { type: 'json_object' } | { type: 'json_schema'; name: string; schema: JsonSchema; strict?: boolean };
+
+export interface PreparedFormat {
+  format?: WireFormat;
+  /** Added to the system text. */
+  instruction?: string;
+  restoreText?: (text: string) => string;
+}
+
+const ANY_OBJECT: WireFormat = { type: 'json_schema', name: 'output', schema: { type: 'object' } };
+
+/** Uses the provider's own JSON mode as far as it goes, and asks in words for the rest. */
+export function prepareFormat(asked: ResponseFormat | undefined, target: Target, tools: PreparedTools): PreparedFormat {
+  if (!asked) return {};
+  const { vendor, protocol } = target.provider;
+  const callable = tools.tools.length > 0 && tools.toolChoice !== 'none';
+  const exclusive = vendor.grammar || target.rules.formatExcludesTools || (protocol === 'gemini' && tools.toolChoice);
+  const native = !(callable && exclusive);
+  const lead = callable ? 'When you give your final answer, write' : 'Write';
+  const objectMode = native && protocol !== 'anthropic' && vendor.onlyFormat !== 'json_schema';
+
+  if (asked.type === 'json_object') {
+    const instruction = `${lead} one JSON object and nothing else.`;
+    if (objectMode) return { format: asked, instruction };
+    return native && protocol !== 'anthropic'
+      ? { format: ANY_OBJECT, instruction }
+      : { instruction, restoreText: rewriter() };
+  }
+
+  const ask = (schema: JsonSchema): string =>
+    `${lead} only JSON that matches this JSON Schema:\n${JSON.stringify(schema)}`;
+  const needs = needsOf(target);
+  const usable = native && target.info.capabilities.schema;
+  const { schema, fits, restore } = adaptSchema(asked.schema, usable ? needs : { objectRoot: false });
+  if (!usable || (!fits && needs.dialect === 'anthropic')) {
+    const format = objectMode && vendor.onlyFormat && asked.schema.type === 'object';
+    return {
+      ...(format && { format: { type: 'json_object' } }),
+      instruction: ask(asked.schema),
+      restoreText: rewriter(),
+    };
+  }
+  const strict = needs.dialect === 'openai' ? fits : undefined;
+  // An unknown model may sit behind a server that ignores the format, or never shows it to the model.
+  const unseen = vendor.grammar || (!target.rules.family && protocol !== 'gemini');
+  return {
+    format: { type: 'json_schema', name: portableName(asked.name ?? 'output'), schema, strict },
+    instruction: unseen ? ask(schema) : undefined,
+    restoreText: restore && rewriter(restore),
+  };
+}
+
+function needsOf({ provider: { protocol, vendor, type }, rules }: Target): Needs {
+  if (type === 'custom') return { objectRoot: false };
+  if (protocol === 'gemini') return { dialect: 'gemini', objectRoot: false };
+  if (vendor.grammar) return { dialect: 'grammar', objectRoot: protocol !== 'ollama' };
+  return { dialect: protocol === 'anthropic' || rules.family === 'claude' ? 'anthropic' : 'openai', objectRoot: true };
+}
+
+/** Gives the reply's one JSON value, bare and restored. Text with none, or with several, is left for the caller. */
+function rewriter(restore?: (value: Json) => Json): (text: string) => string {
+  return (text) => {
+    const [value, ...others] = jsonCandidates(text);
+    if (value === undefined || (others.length > 0 && !restore)) return text;
+    return JSON.stringify(restore ? restore(value) : value);
+  };
+}

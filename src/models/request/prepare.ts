@@ -1,0 +1,79 @@
+import type { Message } from '../../core/messages.js';
+import type { Sampling } from '../../core/model-types.js';
+import { estimateTokens } from '../../core/tokens.js';
+import { ModelError } from '../errors.js';
+import type { Target } from '../registry/targets.js';
+import type { Restore } from '../stream/finish.js';
+import type { ModelCall } from '../types.js';
+import { prepareFormat, type WireFormat } from './format.js';
+import { bindOrigins } from './origins.js';
+import { prepareSettings } from './settings.js';
+import { type PreparedTools, prepareTools } from './tools.js';
+import { prepareTurns, type Turn } from './transcript.js';
+
+// The estimate is rough, so only a prompt well past the window is refused here. The provider judges the rest.
+const ESTIMATE_MARGIN = 1.2;
+
+/** A call fitted to its target. What is left for a protocol is to spell it. */
+export interface Prepared extends Pick<PreparedTools, 'tools' | 'toolChoice'> {
+  target: Target;
+  stream: boolean;
+  system: string;
+  turns: Turn[];
+  format?: WireFormat;
+  settings: Sampling;
+  warnings: string[];
+  restore: Restore;
+}
+
+export function prepare(call: ModelCall, target: Target, stream: boolean): Prepared {
+  assertPossible(call, target);
+  const warnings: string[] = [];
+  const tools = prepareTools(call, target, warnings);
+  const { format, instruction, restoreText } = prepareFormat(call.responseFormat, target, tools);
+  const system = [...call.messages.map((message) => (message.role === 'system' ? message.content : '')), instruction]
+    .filter((text) => text?.trim())
+    .join('\n\n');
+  const { protocol, vendor } = target.provider;
+  // These refuse calls in the history of a request that declares no tools.
+  const needsTools = protocol === 'anthropic' || vendor.proxy || (protocol === 'gemini' && format !== undefined);
+  const asText = !target.info.capabilities.tools || (tools.tools.length === 0 && needsTools === true);
+  const valid = prepareTurns(call.messages, { asText, wireInput: tools.wireInput });
+  const { turns, origin } = bindOrigins(valid, target, [system, tools.tools]);
+  return {
+    target,
+    stream,
+    system,
+    turns,
+    tools: tools.tools,
+    toolChoice: tools.toolChoice,
+    format,
+    settings: prepareSettings(call, { target, tools, turns, warnings }),
+    warnings,
+    restore: { toolName: tools.restoreName, toolInput: tools.restoreInput, text: restoreText, origin },
+  };
+}
+
+function assertPossible({ messages, tools = [], toolChoice }: ModelCall, { info }: Target): void {
+  if (toolChoice === 'required' ? tools.length === 0 : isUnknown(toolChoice, tools)) {
+    const message = 'toolChoice asks for a tool that is not among `tools`. Add it, or leave toolChoice out.';
+    throw new ModelError({ code: 'invalid_request', message });
+  }
+  if (!info.capabilities.vision && messages.some(hasImage)) {
+    throw new ModelError({ code: 'invalid_request', message: 'The model takes no images. Use one that has vision.' });
+  }
+  if (info.contextWindow === null) return;
+  const tokens = estimateTokens(messages, tools);
+  if (tokens > info.contextWindow * ESTIMATE_MARGIN) {
+    const message = `The prompt is about ${tokens} tokens and the context window is ${info.contextWindow}. Shorten it or use a larger model.`;
+    throw new ModelError({ code: 'context_exceeded', message });
+  }
+}
+
+function isUnknown(choice: ModelCall['toolChoice'], tools: readonly { name: string }[]): boolean {
+  return typeof choice === 'object' && !tools.some(({ name }) => name === choice.name);
+}
+
+export function hasImage(message: Message): boolean {
+  return message.role === 'user' && message.content.some((part) => part.type === 'image');
+}

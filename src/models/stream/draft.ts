@@ -1,0 +1,101 @@
+import type { Json } from '../../core/json.js';
+import type { FinishReason, Usage } from '../../core/model-types.js';
+import { defined } from '../errors.js';
+import type { StreamEvent } from '../types.js';
+
+export interface DraftPart {
+  type: 'text' | 'reasoning' | 'tool_call';
+  /** For a call, its arguments as written. */
+  text: string;
+  id?: string;
+  name?: string;
+  /** A call's position among the reply's calls. */
+  index?: number;
+  /** The provider's private state, which becomes the part's origin. */
+  data?: Json;
+}
+
+/** What affects a call's price beyond its usage. */
+export interface Billing {
+  serviceTier?: string;
+  cacheWrite1hTokens?: number;
+  /** The charge, where the provider states it. */
+  reportedUsd?: number;
+}
+
+type Count = number | null | undefined;
+
+/** A reply while it is being read. Every protocol writes into one, streamed or not. */
+export class Draft {
+  parts: DraftPart[] = [];
+  usage: Usage = { inputTokens: null, outputTokens: null };
+  readonly billing: Billing = {};
+  finishReason: FinishReason = 'other';
+  /** The provider's words for a refusal. */
+  refusal = '';
+  /** `whole`: the reply is complete, though usage may follow. `closed`: nothing follows. */
+  state: 'open' | 'whole' | 'closed' = 'open';
+  model?: string;
+  raw: unknown;
+  private calls = 0;
+
+  constructor(public emit?: (event: StreamEvent) => void) {}
+
+  open(type: DraftPart['type'], fields?: Pick<DraftPart, 'id' | 'name' | 'data'>): DraftPart {
+    const part: DraftPart = { type, text: '', ...fields };
+    if (type === 'tool_call') part.index = this.calls++;
+    this.parts.push(part);
+    return part;
+  }
+
+  append(part: DraftPart, text: string | null | undefined): void {
+    if (typeof (text ?? '') !== 'string') throw new TypeError('expected text');
+    if (part.type === 'tool_call') {
+      const opening = part.text === '' && defined({ id: part.id, name: part.name });
+      this.emit?.({ type: 'tool_call_delta', index: part.index ?? 0, ...opening, inputText: text ?? '' });
+    } else if (text) {
+      this.emit?.({ type: part.type, text });
+    }
+    part.text += text ?? '';
+  }
+
+  /** Continues the last part if it is of this type and not yet signed, else opens one. */
+  write(type: 'text' | 'reasoning', text: string | null | undefined): void {
+    if (text) this.append(this.current(type), text);
+  }
+
+  current(type: 'text' | 'reasoning'): DraftPart {
+    const last = this.parts.at(-1);
+    return last?.type === type && last.data === undefined ? last : this.open(type);
+  }
+
+  /** Adds a call that arrived whole. Its arguments are JSON text or a value. */
+  addCall(fields: Pick<DraftPart, 'id' | 'name' | 'data'>, input: unknown): void {
+    this.append(this.open('tool_call', fields), argumentsText(input));
+  }
+
+  count(tokens: { input: Count; output: Count; cacheRead?: Count; cacheWrite?: Count; reasoning?: Count }): void {
+    const valid = (value: Count): number | undefined => (typeof value === 'number' && value >= 0 ? value : undefined);
+    this.usage = defined({
+      inputTokens: valid(tokens.input) ?? null,
+      outputTokens: valid(tokens.output) ?? null,
+      cacheReadTokens: valid(tokens.cacheRead) || undefined,
+      cacheWriteTokens: valid(tokens.cacheWrite) || undefined,
+      reasoningTokens: valid(tokens.reasoning) || undefined,
+    });
+  }
+}
+
+export function argumentsText(input: unknown): string {
+  return typeof input === 'string' ? input : input === undefined || input === null ? '' : JSON.stringify(input);
+}
+
+/** One protocol's reading of one response. Its methods throw a `ModelError` for an error in the reply. */
+export interface Reader<Chunk = never, Body = Chunk> {
+  /** Reads a frame of a stream. Returns `false` for a keep-alive. */
+  chunk(chunk: Chunk): boolean;
+  /** Reads a whole response. */
+  body(body: Body): void;
+  /** Reads the `[DONE]` frame. */
+  done?(): void;
+}
