@@ -117,7 +117,12 @@ async function launch(binary: string, options: DevServerOptions): Promise<DevSer
     return { ...server, ...endpointsOf(server), stop };
   } catch (cause) {
     await stop();
-    throw new PawlError('unavailable', `Temporal's dev server (${binary}) did not start: ${messageOf(cause)}`, {
+    const reason = messageOf(cause);
+    const advice =
+      /database|schema|sql/i.test(reason) && options.dbFile
+        ? `\nTo start afresh, move ${options.dbFile} away; unfinished runs go with it.`
+        : '';
+    throw new PawlError('unavailable', `Temporal's dev server (${binary}) did not start: ${reason}${advice}`, {
       cause,
     });
   } finally {
