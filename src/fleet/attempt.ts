@@ -1,6 +1,6 @@
-import { errorInfo } from '../core/errors.js';
 import type { Usage } from '../core/model-types.js';
 import { verdictOf } from '../models/breaker.js';
+import { modelErrorInfo } from '../models/errors.js';
 import type { Gateway, ModelCall, ModelErrorInfo, Reply, StreamEvent } from '../models/types.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import { accountsOf } from './budgets/accounts.js';
@@ -28,7 +28,8 @@ interface Clearance {
 }
 
 const NOTHING: Usage = { inputTokens: 0, outputTokens: 0 };
-const NEVER_CONNECTED = /\b(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|UND_ERR_CONNECT_TIMEOUT)\b/;
+const OUTPUT_EVENTS: readonly StreamEvent['type'][] = ['text', 'reasoning', 'tool_call_delta'];
+const NEVER_CONNECTED = /\(((connect|getaddrinfo) E[A-Z_]+|Connect Timeout Error)/;
 
 /** One attempt, held to the circuit, the budgets and the limits. */
 export function createAttempt({ gateway, health, limiter, treasury, telemetry, budgets }: Parts): Send {
@@ -56,8 +57,8 @@ export function createAttempt({ gateway, health, limiter, treasury, telemetry, b
       const call = bid ? { ...asked, maxOutputTokens: bid.maxOutputTokens } : asked;
       const permit = await limiter.acquire(call, scope.batchId !== null);
       try {
-        if (bid && mayWait) await reserve(call, scope, outputRoom, true);
-        const entry = await health.enter(model, scope.attemptId, signal);
+        const isFunded = !bid || !mayWait || (await treasury.confirm(scope.attemptId, signal));
+        const entry = isFunded ? await health.enter(model, scope.attemptId, signal) : 'wait';
         if (entry !== 'wait') return { call, permit, bid, probe: entry === 'probe' ? scope.attemptId : undefined };
       } catch (error) {
         permit.cancel();
@@ -79,7 +80,7 @@ export function createAttempt({ gateway, health, limiter, treasury, telemetry, b
 
     let hasStreamed = false;
     const onEvent = (event: StreamEvent): void => {
-      hasStreamed ||= event.type !== 'start' && event.type !== 'error';
+      hasStreamed ||= OUTPUT_EVENTS.includes(event.type);
       scope.onEvent?.(event);
     };
     let reply: Reply;
@@ -88,11 +89,11 @@ export function createAttempt({ gateway, health, limiter, treasury, telemetry, b
       reply = await gateway.attempt(call, scope.onEvent && onEvent);
     } catch (error) {
       const isAborted = call.signal?.aborted === true;
-      const usage = isAborted ? undefined : usedBy(error, hasStreamed);
+      const failure = modelErrorInfo(error);
+      const usage = isAborted ? undefined : usedBy(failure, hasStreamed);
       permit.settle(usage);
       if (bid) treasury.settle(scope.attemptId, (usage && gateway.cost(model, usage)) ?? bid.usd);
-      const { code, retryAfterMs } = (error ?? {}) as Partial<ModelErrorInfo>;
-      const pauseMs = code === 'rate_limited' ? retryAfterMs : undefined;
+      const pauseMs = failure.code === 'rate_limited' ? failure.retryAfterMs : undefined;
       const verdict = isAborted ? 'neutral' : verdictOf(error);
       if (await health.report(model, { verdict, startedAt, probe, pauseMs }))
         scope.emit({ type: 'circuit_open', model });
@@ -109,14 +110,9 @@ export function createAttempt({ gateway, health, limiter, treasury, telemetry, b
 }
 
 /** What a failed attempt used, or `undefined` where the provider may have done the work, and charged for it, unseen. */
-function usedBy(error: unknown, hasStreamed: boolean): Usage | undefined {
-  const { code } = errorInfo(error);
-  const { status = 0, usage } = (error ?? {}) as Partial<ModelErrorInfo>;
-  if (code !== 'provider_unavailable') return usage ?? (hasStreamed ? undefined : NOTHING);
-  return !hasStreamed && (status >= 400 || neverConnected(error)) ? (usage ?? NOTHING) : undefined;
-}
-
-function neverConnected(error: unknown): boolean {
-  if (!(error instanceof Error)) return false;
-  return NEVER_CONNECTED.test(`${'code' in error && error.code} ${error.message}`) || neverConnected(error.cause);
+function usedBy({ code, message, status = 0, usage }: ModelErrorInfo, hasStreamed: boolean): Usage | undefined {
+  const wasTurnedAway = code !== 'provider_unavailable' || status >= 400 || NEVER_CONNECTED.test(message);
+  // Only a refusal comes with final figures; a reply that broke off had more to come.
+  if (code === 'content_filtered' && usage) return usage;
+  return wasTurnedAway && !hasStreamed && !usage ? NOTHING : undefined;
 }

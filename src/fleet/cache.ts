@@ -72,7 +72,8 @@ export function createReplyCache({ store, logger }: { store: Store; logger: Logg
   };
 }
 
-function keyOf({ signal: _signal, timeout: _timeout, ...request }: ModelCall, tenant: unknown): string {
+function keyOf(call: ModelCall, tenant: unknown): string {
+  const request = { ...call, signal: undefined, timeout: undefined, stallTimeout: undefined };
   return createHash('sha256')
     .update(canonicalJson([tenant, request]))
     .digest('hex');

@@ -3,13 +3,14 @@ import type { JsonObject } from '../core/json.js';
 import { breakerPolicy } from '../models/breaker.js';
 import { createHookRunner } from '../models/hooks.js';
 import { orderChain, type RouteNeeds, type Routing } from '../models/routing.js';
-import type { Gateway, ModelCall, ProviderConfig } from '../models/types.js';
+import type { Gateway, ModelCall } from '../models/types.js';
 import type { Store } from '../store/types.js';
 import type { Logger } from '../telemetry/logger.js';
 import { createTelemetry, type Telemetry } from '../telemetry/telemetry.js';
 import { createAttempt } from './attempt.js';
 import { createTreasury } from './budgets/treasury.js';
 import { createReplyCache } from './cache.js';
+import { checkFleetConfig } from './config.js';
 import { createHealthMonitor } from './health-monitor.js';
 import { createLimiter } from './limits/limiter.js';
 import type { FleetConfig, FleetReply, Send } from './types.js';
@@ -17,8 +18,7 @@ import type { FleetConfig, FleetReply, Send } from './types.js';
 export interface FleetOptions {
   store: Store;
   gateway: Gateway;
-  /** The limits are read from `providers`. */
-  config: FleetConfig & { providers?: Record<string, Pick<ProviderConfig, 'limits' | 'models'>> };
+  config: FleetConfig;
   logger: Logger;
 }
 
@@ -45,7 +45,8 @@ export interface Fleet extends Pick<Telemetry, 'traceTool' | 'onRunEnd'> {
 }
 
 export function createFleet({ store, gateway, config, logger }: FleetOptions): Fleet {
-  const { providers = {}, budgets = {} } = config;
+  checkFleetConfig(config);
+  const { budgets = {} } = config;
   const hooks = createHookRunner(config.hooks, (hook, err) => logger.error({ err, hook }, 'A hook threw'));
   const telemetry = createTelemetry({ ...config.telemetry, gateway, logger, storeId: store.id });
   const health = createHealthMonitor({
@@ -57,7 +58,7 @@ export function createFleet({ store, gateway, config, logger }: FleetOptions): F
       hooks.emit({ type: 'circuit_open', model });
     },
   });
-  const limiter = createLimiter({ store, logger, providers });
+  const limiter = createLimiter({ store, logger, gateway });
   const treasury = createTreasury({ store, logger });
   const cache = createReplyCache({ store, logger });
   const attempt = cache.around(createAttempt({ gateway, health, limiter, treasury, telemetry, budgets }));

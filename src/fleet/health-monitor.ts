@@ -1,4 +1,3 @@
-import { PawlError } from '../core/errors.js';
 import {
   afterOutcome,
   type BreakerPolicy,
@@ -7,6 +6,7 @@ import {
   hasOpened,
   type Outcome,
 } from '../models/breaker.js';
+import { ModelError } from '../models/errors.js';
 import { recentLatency, withLatency } from '../models/routing.js';
 import type { Store } from '../store/types.js';
 import type { Logger } from '../telemetry/logger.js';
@@ -52,19 +52,6 @@ const REPORT_WAIT_MS = 1000;
 /** A longer pause is passed on to the retry policy, so that the chain can fall back. */
 const LONGEST_WAIT_MS = 60_000;
 const LONGEST_PAUSE_MS = 3_600_000;
-
-class PausedError extends PawlError {
-  readonly retryable = true;
-  readonly retryAfterMs: number;
-
-  constructor(model: string, retryAfterMs: number) {
-    super(
-      'rate_limited',
-      `${model} has asked for a pause of ${Math.ceil(retryAfterMs / 1000)} s more. Try again then.`,
-    );
-    this.retryAfterMs = retryAfterMs;
-  }
-}
 
 export function createHealthMonitor({ store, logger, policy, onOpen }: MonitorOptions): HealthMonitor {
   let snapshot = { records: new Map<string, HealthRecord>(), at: 0 };
@@ -147,7 +134,7 @@ export function createHealthMonitor({ store, logger, policy, onOpen }: MonitorOp
         if (blockedMs > 0) throw new CircuitOpenError(model, blockedMs);
         const pauseMs = pausedUntil - Date.now();
         if (pauseMs <= 0) return;
-        if (pauseMs > LONGEST_WAIT_MS) throw new PausedError(model, pauseMs);
+        if (pauseMs > LONGEST_WAIT_MS) throw pausedError(model, pauseMs);
         await abortable(signal, (resolve) => {
           const timer = setTimeout(resolve, pauseMs);
           return () => clearTimeout(timer);
@@ -191,6 +178,11 @@ export function createHealthMonitor({ store, logger, policy, onOpen }: MonitorOp
       Promise.all(models.map(async (model) => recentLatency((await recordOf(model)).latency, Date.now()))),
     close: async () => void (await Promise.all([reader.close(), writer.close()])),
   };
+}
+
+function pausedError(model: string, retryAfterMs: number): ModelError {
+  const message = `${model} has asked for a pause of ${Math.ceil(retryAfterMs / 1000)} s more. Try again then.`;
+  return new ModelError({ code: 'rate_limited', message, model, retryAfterMs });
 }
 
 function claim(model: string, probe: string): Change {

@@ -1,4 +1,5 @@
 import { sql } from 'kysely';
+import { LEASE_MS, RENEW_MS } from '../pump.js';
 import { chunksOf, type FleetQueries } from '../tables.js';
 import type { Account } from './accounts.js';
 
@@ -62,18 +63,26 @@ export async function dropReservations(db: FleetQueries, attemptIds: readonly st
   return dropped;
 }
 
-/** One that expired before it was sent stays void: others may have been granted its money. */
+/**
+ * Extends the attempts' leases, marks them as sent if `sending`, and returns those that still stand. One that lapsed
+ * before it was sent stays void, since others may have been granted its money.
+ */
 export async function renewReservations(
   db: FleetQueries,
   attemptIds: readonly string[],
-  { now, until }: { now: number; until: number },
-): Promise<void> {
+  sending: boolean,
+): Promise<Set<string>> {
+  const renewed = new Set<string>();
   for (const chunk of chunksOf(attemptIds)) {
-    await db
+    const rows = await db
       .updateTable('reservations')
-      .set({ expires_at: until })
+      .set({ expires_at: Date.now() + LEASE_MS, ...(sending && { sent: 1 }) })
       .where('attempt_id', 'in', chunk)
-      .where((row) => row.or([row('expires_at', '>', now), row('sent', '=', 1)]))
+      // One that is about to lapse could do so before this commits.
+      .where((row) => row.or([row('expires_at', '>', Date.now() + RENEW_MS), row('sent', '=', 1)]))
+      .returning('attempt_id')
       .execute();
+    for (const row of rows) renewed.add(row.attempt_id);
   }
+  return renewed;
 }

@@ -12,7 +12,7 @@ export interface Claim {
   attemptId: string;
   accounts: readonly Account[];
   quote: Quote;
-  /** Whether the request leaves at once. Only then is it counted as spent if this worker is lost. */
+  /** Whether the request leaves at once. If not, it has to be confirmed before it does. */
   sending: boolean;
 }
 
@@ -23,6 +23,8 @@ export interface Treasury {
    * with `budget_exceeded` once what has been spent is.
    */
   reserve(claim: Claim, signal?: AbortSignal): Promise<Bid>;
+  /** Marks a reservation as sent. `false`: it has lapsed, and must be made again. */
+  confirm(attemptId: string, signal?: AbortSignal): Promise<boolean>;
   /** Turns the attempt's reservation, if it has one, into a charge. */
   settle(attemptId: string, usd: number): void;
   close(): Promise<void>;
@@ -46,19 +48,19 @@ export function createTreasury({ store, logger }: { store: Store; logger: Logger
   const parked = new Map<Waiter, Account>();
   /** The attempts that may have a reservation in the store. */
   const open = new Map<string, readonly Account[]>();
+  const confirming = new Map<string, { resolve(stands: boolean): void; reject(error: unknown): void }>();
   const settled = new Map<string, number>();
   let renewedAt = 0;
 
   const pump = createPump(round, (error) => {
     logger.error({ err: error }, 'Could not apply the budgets');
-    for (const waiter of [...fresh, ...parked.keys()]) waiter.reject(error);
-    fresh.clear();
-    parked.clear();
+    for (const waiter of [...fresh, ...parked.keys(), ...confirming.values()]) waiter.reject(error);
+    for (const waiting of [fresh, parked, confirming]) waiting.clear();
   });
 
   async function round(): Promise<number | undefined> {
     const isRenewing = open.size > 0 && Date.now() - renewedAt >= RENEW_MS;
-    if (fresh.size > 0 || settled.size > 0 || isRenewing) await commit(isRenewing);
+    if (fresh.size + confirming.size + settled.size > 0 || isRenewing) await commit(isRenewing);
     if (parked.size > 0) await unpark();
     if (fresh.size > 0) return 0;
     if (parked.size > 0) return POLL_MS;
@@ -68,7 +70,8 @@ export function createTreasury({ store, logger }: { store: Store; logger: Logger
   async function commit(isRenewing: boolean): Promise<void> {
     const waiters = [...fresh].slice(0, ROUND_SIZE);
     const closing = [...settled];
-    const decisions = await store.write({}, async (tx) => {
+    const leaving = [...confirming];
+    const { decisions, confirmed } = await store.write({}, async (tx) => {
       const db = fleetTables(tx.db);
       // Only what is still there is charged, so a round whose commit went unheard can be repeated.
       const dropped = await dropReservations(db, [...closing.map(([id]) => id), ...waiters.map((w) => w.attemptId)]);
@@ -78,15 +81,20 @@ export function createTreasury({ store, logger }: { store: Store; logger: Logger
         ),
         ...waiters.flatMap(({ accounts }) => accounts.map((account) => ({ account, usd: 0 }))),
       ]);
-      const now = Date.now();
-      if (isRenewing) await renewReservations(db, [...open.keys()], { now, until: now + LEASE_MS });
-      return grant(db, waiters, now);
+      if (isRenewing) await renewReservations(db, [...open.keys()], false);
+      const confirmed = await renewReservations(
+        db,
+        leaving.map(([id]) => id),
+        true,
+      );
+      return { confirmed, decisions: await grant(db, waiters, Date.now()) };
     });
     if (isRenewing) renewedAt = Date.now();
     for (const [id] of closing) {
       settled.delete(id);
       open.delete(id);
     }
+    for (const [id, { resolve }] of leaving) if (confirming.delete(id)) resolve(confirmed.has(id));
     for (const [waiter, decision] of decisions) {
       if (!fresh.delete(waiter)) continue;
       if ('bid' in decision) waiter.resolve(decision.bid);
@@ -114,6 +122,12 @@ export function createTreasury({ store, logger }: { store: Store; logger: Logger
         fresh.add(waiter);
         void pump.now();
         return () => fresh.delete(waiter) || parked.delete(waiter);
+      }),
+    confirm: (attemptId, signal) =>
+      abortable(signal, (resolve, reject) => {
+        confirming.set(attemptId, { resolve, reject });
+        void pump.now();
+        return () => confirming.delete(attemptId);
       }),
     settle(attemptId, usd) {
       if (!open.has(attemptId)) return;

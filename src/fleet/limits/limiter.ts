@@ -1,7 +1,7 @@
-import { PawlError } from '../../core/errors.js';
 import type { Usage } from '../../core/model-types.js';
 import { estimateTokens } from '../../core/tokens.js';
-import type { ModelCall, ProviderConfig, RateLimitStatus } from '../../models/types.js';
+import { ModelError } from '../../models/errors.js';
+import type { Gateway, ModelCall, RateLimitStatus } from '../../models/types.js';
 import type { Store } from '../../store/types.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { createHeardQuota, type HeardQuota } from './headers.js';
@@ -29,31 +29,27 @@ export interface Limiter {
 interface LimiterOptions {
   store: Store;
   logger: Logger;
-  providers: Record<string, Pick<ProviderConfig, 'limits' | 'models'>>;
+  gateway: Gateway;
 }
 
 // The count is rough, and too low a one draws a 429.
 const INPUT_MARGIN = 1.1;
 const UNCAPPED_OUTPUT_TOKENS = 1000;
 
-export function createLimiter({ store, logger, providers }: LimiterOptions): Limiter {
+export function createLimiter({ store, logger, gateway }: LimiterOptions): Limiter {
   const queues = new Map<string, ProviderQueue>();
   const heard = new Map<string, HeardQuota>();
-  const configured = new Map<string, Meter[]>();
-  for (const [provider, { limits, models = {} }] of Object.entries(providers)) {
-    const shared = metersOf(provider, limits);
-    configured.set(provider, shared);
-    for (const [name, model] of Object.entries(models)) {
-      configured.set(`${provider}/${name}`, [...shared, ...metersOf(`${provider}/${name}`, model.limits)]);
-    }
+
+  function configuredFor(model: string): Meter[] {
+    const limits = gateway.limits(model);
+    return [...metersOf(gateway.describe(model).provider, limits.provider), ...metersOf(model, limits.model)];
   }
 
-  const configuredFor = (model: string): Meter[] => configured.get(model) ?? configured.get(providerOf(model)) ?? [];
   const isLimited = (model: string): boolean => configuredFor(model).length > 0;
   const metersFor = (model: string): Meter[] => [...configuredFor(model), ...(heard.get(model)?.meters() ?? [])];
 
   function queueFor(model: string): ProviderQueue {
-    const provider = providerOf(model);
+    const { provider } = gateway.describe(model);
     const queue = queues.get(provider) ?? createProviderQueue({ store, logger, provider, metersOf: metersFor });
     queues.set(provider, queue);
     return queue;
@@ -76,11 +72,10 @@ export function createLimiter({ store, logger, providers }: LimiterOptions): Lim
       const input = estimateTokens(call.messages, call.tools);
       const least = input + (call.maxOutputTokens ?? 1);
       if (least <= limit) return Math.max(1, limit - Math.ceil(input * INPUT_MARGIN));
-      throw new PawlError(
-        'rate_limited',
+      const message =
         `The request needs about ${least} tokens, and ${call.model} is limited to ${limit} a minute, so it can never be ` +
-          'sent. Shorten the input, lower maxOutputTokens, or raise tokensPerMinute.',
-      );
+        'sent. Shorten the input, lower maxOutputTokens, or raise tokensPerMinute.';
+      throw new ModelError({ code: 'rate_limited', message, model: call.model, retryable: false });
     },
     async acquire(call, isBatch) {
       const { model, signal } = call;
@@ -105,10 +100,6 @@ export function createLimiter({ store, logger, providers }: LimiterOptions): Lim
     },
     close: async () => void (await Promise.all([...queues.values()].map((queue) => queue.close()))),
   };
-}
-
-function providerOf(model: string): string {
-  return model.slice(0, model.indexOf('/'));
 }
 
 function tokensOf({ messages, tools, responseFormat, maxOutputTokens = UNCAPPED_OUTPUT_TOKENS }: ModelCall): number {
