@@ -62,9 +62,11 @@ export function describeRun({ suite, costUsd }: Report): string {
 
 /** Why a test shows no difference. */
 export function whyUnclear({ n, differing, adjustedP }: PairedTest & Decision): string {
-  if (n < 2) return 'too few cases';
-  if (differing === 0) return 'the same on every case';
-  return adjustedP !== null && adjustedP < ALPHA ? `fewer than ${MIN_DIFFERING} cases differ` : 'could be chance';
+  if (n < MIN_DIFFERING) return 'too few cases to tell';
+  if (differing === 0) return 'they tie on every case';
+  return adjustedP !== null && adjustedP < ALPHA
+    ? `fewer than ${MIN_DIFFERING} cases differ`
+    : 'the gap could be chance';
 }
 
 /** A contest's result, and the reason for it. */
@@ -85,6 +87,6 @@ export function verdict({ winner, estimates, comparisons }: Contest): { headline
   }
   const detail = rival.significant
     ? `${first} has the best mean, but ${rival.b} beats it on the cases that both were scored on.`
-    : `The cases do not separate ${first} from ${rival.b}: ${whyUnclear(rival)}.`;
+    : `${first} is not clearly better than ${rival.b}: ${whyUnclear(rival)}.`;
   return { headline: 'No clear winner', detail };
 }

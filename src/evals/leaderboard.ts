@@ -73,7 +73,11 @@ export function renderBaselineComparison({
   problems,
   warnings,
 }: BaselineComparison): string {
-  const rows = changes.map((change) => [
+  // Each contestant's main metric, and whatever else has moved.
+  const shown = changes.filter(
+    (change, index) => change.significant || change.contestant !== changes[index - 1]?.contestant,
+  );
+  const rows = shown.map((change) => [
     change.contestant,
     change.metric.name,
     change.significant ? ((change.mean ?? 0) < 0 ? 'WORSE' : 'better') : '',

@@ -93,7 +93,7 @@ export function assembleSuite({ root, fields, cases, name }: Parts, overrides: S
     repeats: parseRepeats(override('repeats') ?? fields.repeats),
     scorers,
     judge,
-    cases: cases.map(([field, one]): EvalCase => {
+    cases: withCategoriesAlike(cases).map(([field, one]): EvalCase => {
       // With nothing else to go by, an answer is compared with the expected one.
       const filled: EvalCase = isBare && !one.scorers ? { ...one, scorers: [{ name: 'exact', type: 'exact' }] } : one;
       if (judge || scorersFor({ scorers }, filled).length > 0) return filled;
@@ -105,6 +105,18 @@ export function assembleSuite({ root, fields, cases, name }: Parts, overrides: S
   });
   assertWithinLimits(root, suite);
   return suite;
+}
+
+/** "Math" and "math" are one category, under the first spelling. */
+function withCategoriesAlike(cases: [Field, EvalCase][]): [Field, EvalCase][] {
+  const spellings = new Map<string, string>();
+  return cases.map(([field, one]) => {
+    if (one.category === undefined) return [field, one];
+    const key = one.category.normalize('NFKC').toLowerCase();
+    const category = spellings.get(key) ?? one.category;
+    spellings.set(key, category);
+    return [field, { ...one, category }];
+  });
 }
 
 function listAtMost(field: Field | undefined, what: 'cases' | 'contestants'): Field[] {

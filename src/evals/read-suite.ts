@@ -44,9 +44,10 @@ async function readCases(name: string, options: DecodeOptions): Promise<[Field, 
 }
 
 /** Only the suite's own fields are text. Inside a schema, a context or an expected object, a number is a number. */
-function isText(keys: string[]): boolean {
+function isText(keys: string[], value: unknown): boolean {
   const names = keys.map((key) => fieldName(CASE_FIELDS, key) ?? key);
   const last = names.pop() ?? '';
+  if (value === true && (last === 'exact' || last === 'contains')) return false;
   return (
     ['id', 'prompt', 'expected', 'category', 'exact', 'contains', 'pattern', 'name', 'value'].includes(last) &&
     !names.some((name) => ['expected', 'context', 'schema', 'options', 'value'].includes(name))

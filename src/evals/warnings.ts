@@ -38,6 +38,6 @@ export function standingWarnings(standing: Standing, { cases, repeats }: Suite):
     missingScores > 0 && count(missingScores, 'missing score'),
   ].filter(Boolean);
   return leftOut.length > 0
-    ? [`The scores of "${name}" leave out ${leftOut.join(', ')}, of ${count(planned, 'trial')}.`]
+    ? [`Left out of the scores of "${name}" (${count(planned, 'trial')}): ${leftOut.join(', ')}.`]
     : [];
 }

@@ -15,6 +15,9 @@ interface CsvOptions extends Pick<DecodeOptions, 'onWarning'> {
   columns: Columns;
 }
 
+// It ends a table that was copied from a chat.
+const CODE_FENCE = '```';
+
 const BAD_QUOTE = 'a quoted cell does not end where it should. Close it, and write a quote inside it as two: "".';
 
 /** A table's rows as objects of text, keyed by the header. `head` is the start of the text, `rest` what follows. */
@@ -34,7 +37,7 @@ export async function* readCsvRecords(
   })();
 
   for await (const { line, cells } of readRows(body, header, name)) {
-    if (cells.every((cell) => cell.trim() === '')) continue;
+    if (cells.every((cell) => cell.trim() === '' || cell === CODE_FENCE)) continue;
     // Files that were joined repeat their header.
     if (header.cells.length > 1 && header.cells.every((title, index) => title === cells[index])) continue;
     // The first column may have no name: data frames save their row numbers there.

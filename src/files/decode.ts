@@ -31,7 +31,7 @@ export function createDecoder(name: string, options: DecodeOptions = {}): Decode
   let head = Buffer.alloc(0);
   let decode: Decode | undefined;
   let line = 1;
-  let started = false;
+  let atLineStart = true;
   let afterReturn = false;
 
   const withNewlines = (text: string): string =>
@@ -58,9 +58,9 @@ export function createDecoder(name: string, options: DecodeOptions = {}): Decode
     if (zero !== -1) fail(raw.slice(0, zero), 'this is not text, or part of it is in UTF-16. Save it all as UTF-8.');
     // Files that were joined have a byte-order mark at the start of a line, and DOS tools end a file with Ctrl-Z.
     const text = withNewlines(raw)
-      .replace(started ? /(?<=\n)\ufeff/g : /(?<=^|\n)\ufeff+/g, '')
+      .replace(atLineStart ? /(?<=^|\n)\ufeff+/g : /(?<=\n)\ufeff+/g, '')
       .replace(CTRL_Z, '');
-    started = true;
+    atLineStart = /[\r\n]/.test(raw.slice(-1));
     afterReturn = raw.endsWith('\r');
     line += countLines(text);
     return text;

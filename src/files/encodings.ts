@@ -47,7 +47,7 @@ export function decodeWindows1252(bytes: Buffer): string {
 export const NOT_WESTERN = new RegExp(
   [
     '[\\x81\\x8d\\x8f\\x90\\x9d]', // unassigned
-    '[¡-ÿ]{0,3}[À-ÿ]{2}[¡-ÿ]{3}|[À-ÿ]{4}', // whole words in Cyrillic, Greek, Hebrew, Arabic, Chinese or Korean
+    '([¡-ÿ])(?!\\1)[¡-ÿ]{3}', // whole words in Cyrillic, Greek, Hebrew, Arabic, Chinese or Korean
     '(?:[ƒ‚][^\\s]){3}', // Japanese
     '[a-z][‚ƒ†‡ˆ‰¤¥¦¨¯±³¸¹¼¾¿£][a-z]|[a-z][ŠŒŽŸ]', // a sign or a capital in a word: Central European, Mac or DOS
   ].join('|'),

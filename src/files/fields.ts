@@ -109,7 +109,7 @@ export function asNumber(field: Field): number {
   const { value } = field;
   if (typeof value === 'number' && Number.isFinite(value)) return value;
   const text = typeof value === 'string' ? value.trim() : '';
-  if (/^[-+]?(\d+([.,]\d*)?|\.\d+)$/.test(text) && !/^[1-9]\d{0,2}[.,]\d{3}$/.test(text)) {
+  if (/^[-+]?(\d+([.,]\d*)?|\.\d+)(e[-+]?\d{1,2})?$/i.test(text) && !/^[1-9]\d{0,2}[.,]\d{3}$/.test(text)) {
     return Number(text.replace(',', '.'));
   }
   return refuse(field, `must be a plain number such as 1000 or 0.5, not ${quote(value)}.`);

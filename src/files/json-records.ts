@@ -10,6 +10,9 @@ export interface FileRecord {
   value: unknown;
 }
 
+// The last is for the code fence around text that was copied from a chat.
+const COMMENT_STARTS = '#/`';
+
 /** Parses JSON that starts at `line` of a file. */
 export function parseJson(text: string, name: string, line = 1): unknown {
   try {
@@ -41,7 +44,7 @@ export async function* readJsonRecords(pieces: AsyncIterable<string>, name: stri
 
   /** Handles a character between records, and says whether it starts one. */
   const startsRecord = (character: string): boolean => {
-    inComment = character !== '\n' && (inComment || character === '#' || character === '/');
+    inComment = character !== '\n' && (inComment || COMMENT_STARTS.includes(character));
     if (inComment || character === ',' || character.trim() === '') return false;
     if (array === 'closed') fail('there is more after the closing ]. Keep one array, or one object a line.');
     if (character === '{' || character === '"') {

@@ -11,7 +11,7 @@ const MAX_DOCUMENT_MB = 4;
 
 export interface DocumentOptions extends DecodeOptions {
   /** Says, from the keys that lead to it, whether a value is text as typed: `3.10` and `007` are then not numbers. */
-  isText: (keys: string[]) => boolean;
+  isText: (keys: string[], value: unknown) => boolean;
 }
 
 const ADVICE: Record<string, string> = {
@@ -30,7 +30,7 @@ export async function readDocument(name: string, options: DocumentOptions): Prom
   const fail = (offset: number | undefined, problem: string): never => {
     throw fileError({ name, line: lineAt(offset) }, problem);
   };
-  const document = parseDocument(isJson ? text.replace(/^[ \t]*\/\/.*/gm, '') : text, {
+  const document = parseDocument(tidy(text, isJson), {
     lineCounter,
     schema: isJson ? 'json' : 'core',
     merge: true,
@@ -58,10 +58,9 @@ export async function readDocument(name: string, options: DocumentOptions): Prom
       return undefined;
     },
     Scalar(role, scalar, ancestors) {
-      // `true` stays a flag, and as text it reads the same.
-      if (role === 'key' || scalar.value === null || String(scalar.value) === scalar.source) return;
+      if (role === 'key' || scalar.value === null || typeof scalar.value === 'string') return;
       const keys = ancestors.flatMap((node) => ('key' in node && isScalar(node.key) ? [String(node.key.value)] : []));
-      if (options.isText(keys)) scalar.value = scalar.source;
+      if (options.isText(keys, scalar.value)) scalar.value = scalar.source;
     },
   });
 
@@ -73,6 +72,13 @@ export async function readDocument(name: string, options: DocumentOptions): Prom
   }
   checked(fieldAt(name, value), () => assertNesting('file', value));
   return { value, path: [], locate: (path) => describePlace({ name, line: lineAt(offsetOf(document, path)) }) };
+}
+
+/** Undoes what copying from a chat or a web page does, keeping every line in its place. */
+function tidy(text: string, isJson: boolean): string {
+  const unfenced = text.replace(/^```\w*$/gm, '');
+  if (isJson) return unfenced.replace(/^[ \t]*\/\/.*/gm, '');
+  return unfenced.replace(/^[ \u00a0-]*(?:\w+:\u00a0)?/gm, (start) => start.replaceAll('\u00a0', ' '));
 }
 
 /** Where the value at `path` is written, or else the nearest thing that holds it. */

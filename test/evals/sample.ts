@@ -29,7 +29,11 @@ export function trialsOf(suite: Suite, outcome: Outcome): Trial[] {
 export const JUDGED = { judge: { model: 'x/judge', criteria: ['accuracy'] } };
 export const judged = (accuracy: number) => ({ judgement: { scores: { accuracy }, reason: 'Because.' } });
 export const passed = (ok: boolean) => ({ scores: { exact: { value: Number(ok) } } });
-export const FAILED = { answer: undefined, costUsd: null, error: { code: 'rate_limited', message: 'Slow down.' } } as const;
+export const FAILED = {
+  answer: undefined,
+  costUsd: null,
+  error: { code: 'rate_limited', message: 'Slow down.' },
+} as const;
 
 /** Uniform numbers from a seed (Lehmer's generator). */
 export function seeded(seed: number) {

@@ -130,13 +130,12 @@ function card(report: Report, { name, estimates, comparisons, winner }: Contest,
     (one) =>
       html`${label(report, one.contestant)}${intervalBar(report, one, metric)}<span class="figure">${score(one.mean, metric)}</span>`,
   );
-  const cases = count(Math.max(...estimates.map(({ n }) => n)), 'case');
+  const cases = Math.max(...estimates.map(({ n }) => n));
+  const undecided = cases < MIN_DIFFERING ? 'Too few cases for a winner' : 'No clear winner';
   const result =
-    winner === null
-      ? comparisons.length > 0 && 'No clear winner'
-      : html`<b class="good">Winner: <bdi>${winner}</bdi></b>`;
+    winner === null ? comparisons.length > 0 && undecided : html`<b class="good">Winner: <bdi>${winner}</bdi></b>`;
   return html`<div class="card">
-    <h3><span><bdi>${name}</bdi> <span class="muted">${cases}</span></span><span class="muted">${result}</span></h3>
+    <h3><span><bdi>${name}</bdi> <span class="muted">${count(cases, 'case')}</span></span><span class="muted">${result}</span></h3>
     <div class="plot">${rows}<span></span>${axis(metric)}</div>
   </div>`;
 }

@@ -59,9 +59,9 @@ export function costPlot(report: Report): Markup {
     mean === null || costPerAnswerUsd === null ? [] : [{ name, rank, mean, interval, cost: costPerAnswerUsd * 1000 }],
   );
   if (points.length === 0) return html`<p class="muted">No contestant has both a score and a known price.</p>`;
-  const least = (Math.max(...points.map(({ cost }) => cost)) || 1) / 3.8;
+  const least = (Math.max(...points.map(({ cost }) => cost)) || 1) / 4;
   const unit = 10 ** Math.floor(Math.log10(least));
-  const step = unit * ([1, 2, 3, 5].find((factor) => factor * unit >= least) ?? 10);
+  const step = unit * ([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7.5].find((factor) => factor * unit >= least) ?? 10);
   const x = (cost: number): number => Math.round(PLOT.left + 14 + ((PLOT.width - 28) * cost) / (4 * step));
   const y = (value: number): number => Math.round(PLOT.top + PLOT.height * (1 - along(value, metric) / 100));
   const bottom = PLOT.top + PLOT.height;
@@ -76,7 +76,7 @@ export function costPlot(report: Report): Markup {
       ({ name, rank, mean, interval, cost }) => html`<g class="point ${colorOf(report, name)}">
         <title>${name}: ${score(mean, metric)} at ${dollars(cost)}</title>
         ${interval && html`<path d="M${x(cost)} ${y(interval[0])}V${y(interval[1])}"/>`}
-        <circle cx="${x(cost)}" cy="${y(mean)}" r="8"/><text x="${x(cost)}" y="${y(mean) + 3.5}" text-anchor="middle">${rank}</text>
+        <circle cx="${x(cost)}" cy="${y(mean)}" r="7"/><text x="${x(cost)}" y="${y(mean) + 3.5}" text-anchor="middle">${rank}</text>
       </g>`,
     )}
   </svg>

@@ -43,8 +43,8 @@ tr > :first-child { padding-left: 18px } tr > :last-child { padding-right: 18px 
 td > .who, .plot > .who { display: block; max-width: 280px; overflow: hidden; text-overflow: ellipsis; white-space: nowrap }
 .wide { min-width: 190px; padding: 0 10px }
 .track { position: relative; height: 18px; border-right: 1px solid var(--line); background: linear-gradient(90deg, var(--line) 1px, transparent 0) 0 0 / 25% 100% }
-.track i { position: absolute; top: 6px; height: 6px; border-radius: 3px; background: var(--c); opacity: .45 }
-.track b { position: absolute; top: 4px; width: 10px; height: 10px; margin-left: -5px; border-radius: 50%; background: var(--c) }
+.track i { position: absolute; top: 5px; height: 8px; border-radius: 2px; background: var(--c); opacity: .45 }
+.track b { position: absolute; top: 2px; width: 3px; height: 14px; margin-left: -1.5px; border-radius: 2px; background: var(--c) }
 .axis { display: flex; justify-content: space-between; font-size: 10px; line-height: 1.3; color: var(--muted) }
 .axis span { width: 0; display: flex; justify-content: center; white-space: nowrap }
 .bars { position: relative; height: 6px; min-width: 120px; margin-top: 6px }
@@ -55,7 +55,7 @@ td > .who, .plot > .who { display: block; max-width: 280px; overflow: hidden; te
 .plot > .who { max-width: none }
 svg { display: block; width: 100%; font-size: 12px; fill: var(--muted) }
 .grid { stroke: var(--line) }
-.point path { stroke: var(--c); stroke-width: 4; stroke-linecap: round; opacity: .45 }
+.point path { stroke: var(--c); stroke-width: 6; opacity: .45 }
 .point circle { fill: var(--c) }
 .point text { fill: var(--card); font-size: 10px; font-weight: 700 }
 .legend { display: flex; flex-wrap: wrap; gap: 2px 16px; margin-top: 10px; font-size: 13px }
@@ -73,7 +73,10 @@ summary::before { content: '›'; color: var(--muted) }
 .chips > span { padding: 1px 9px; border: 1px solid var(--line); border-radius: 12px }
 .note { margin-top: 8px; font-size: 13px; color: var(--muted) }
 @media (max-width: 720px) {
-  main { padding-top: 24px }
+  main { padding: 24px 12px }
+  th, td { padding-inline: 6px }
+  td > .who { max-width: 130px }
+  svg { font-size: 16px }
   summary { flex-wrap: wrap }
   .marks { width: 100% }
   .given, article { grid-template-columns: minmax(0, 1fr) }
