@@ -101,8 +101,9 @@ export function admit<T extends Ticket>(before: LimitState | undefined, round: R
   // Nobody passes a ticket at the meter that it waits for, or small requests would starve a large one.
   const blocked = new Set<string>();
   let retryInMs = Infinity;
+  const models = new Map([...new Set(line.map(({ model }) => model))].map((model) => [model, round.metersOf(model)]));
   for (const { model, tokens, own } of line) {
-    const meters = round.metersOf(model);
+    const meters = models.get(model) ?? [];
     if (!meters.some(({ key }) => blocked.has(key))) {
       for (const meter of meters) {
         const waitMs = waitFor(meter, tokens);
