@@ -1,4 +1,6 @@
 import { clip } from '../core/json.js';
+import { estimateTokens } from '../core/tokens.js';
+import { TokenQuotaError } from './classify.js';
 import { defined, ModelError, modelErrorInfo } from './errors.js';
 import { ANTHROPIC_VERSION } from './protocols/anthropic-request.js';
 import { bodyOf } from './protocols/body.js';
@@ -10,7 +12,7 @@ import { type Send, senderFor } from './providers/transport.js';
 import { rateLimitStatus } from './rate-headers.js';
 import { costOf } from './registry/cost.js';
 import type { Target } from './registry/targets.js';
-import { type Prepared, prepare } from './request/prepare.js';
+import { isPlainlyOver, type Prepared, prepare } from './request/prepare.js';
 import { Draft } from './stream/draft.js';
 import { closingEvents, finishDraft } from './stream/finish.js';
 import { readResponse } from './stream/read.js';
@@ -116,8 +118,12 @@ function costOfDraft({ usage, billing }: Draft, target: Target): number | null {
 }
 
 /** The error as callers see it: named for its model, with what the attempt used, and without any key. */
-function failure(error: unknown, { draft, token }: Exchange, { target, redact }: Options): ModelError {
+function failure(error: unknown, { call, draft, token }: Exchange, { target, redact }: Options): ModelError {
   const info = modelErrorInfo(error);
+  if (error instanceof TokenQuotaError && isPlainlyOver(estimateTokens(call.messages), error.tokensPerMinute)) {
+    const message = `The prompt is larger than the quota of ${error.tokensPerMinute} tokens a minute. Shorten it or raise the quota.`;
+    Object.assign(info, { code: 'context_exceeded', message, retryable: false, retryAfterMs: undefined });
+  }
   const { id, provider } = target.info;
   const hideToken = redactor(token ? [token] : []);
   // Clipping comes last, or it could leave half a key.

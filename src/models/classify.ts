@@ -1,7 +1,7 @@
 import { type ErrorCode, messageOf } from '../core/errors.js';
 import { isRecord } from '../core/json.js';
 import { isTransient, ModelError } from './errors.js';
-import { retryAfterMs } from './rate-headers.js';
+import { rateLimitStatus, retryAfterMs } from './rate-headers.js';
 
 export interface ProviderFailure {
   status?: number;
@@ -52,7 +52,19 @@ export function classify({ status, headers, body }: ProviderFailure): ModelError
   const retryable = isTransient(code) && headers?.get('x-should-retry') !== 'false';
   const where = effective === status ? `HTTP ${status}` : 'in its reply';
   const message = `${SUMMARIES[code]} (${where})${providerMessage ? `: ${providerMessage}` : '.'}`;
-  return new ModelError({ code, message, status, retryable, retryAfterMs: wait, providerMessage });
+  const info = { code, message, status, retryable, retryAfterMs: wait, providerMessage };
+  const tokensPerMinute = code === 'rate_limited' ? tokenQuota(headers, detail) : undefined;
+  return tokensPerMinute ? Object.assign(new TokenQuotaError(info), { tokensPerMinute }) : new ModelError(info);
+}
+
+/** A rate limit whose size is known. Gemini and Azure answer alike when one prompt is larger than all of it. */
+export class TokenQuotaError extends ModelError {
+  declare readonly tokensPerMinute: number;
+}
+
+function tokenQuota(headers: Headers | undefined, detail: unknown): number | undefined {
+  const violation = /"quotaId":"\w*Tokens\w*PerMinute.{0,300}?"quotaValue":"(\d+)"/.exec(evidenceIn(detail));
+  return violation ? Number(violation[1]) : headers && rateLimitStatus(headers)?.tokens?.limit;
 }
 
 /** A failure below HTTP: no connection, or one that broke. */

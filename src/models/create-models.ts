@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { PawlError } from '../core/errors.js';
 import type { Json, JsonObject } from '../core/json.js';
 import type { Usage } from '../core/model-types.js';
@@ -99,20 +100,26 @@ export function createModels(options: ModelsOptions = {}): Models {
     });
   }
 
-  const stream = (request: ModelRequest): AsyncGenerator<StreamEvent, void> => {
-    const signal = request?.signal ?? undefined;
-    if (signal && !(signal instanceof AbortSignal))
-      throw new PawlError('invalid_input', '`signal` must be an AbortSignal.');
-    return eventStream(async (send, stopped) => {
-      for (const event of closingEvents(await run({ ...request, signal: stopped }, send))) send(event);
-    }, signal);
-  };
+  const generate = async (request: ModelRequest): Promise<ModelReply> => run({ ...request, signal: signalOf(request) });
+  const stream = (request: ModelRequest): AsyncGenerator<StreamEvent, void> =>
+    eventStream(async (send, signal) => {
+      for (const event of closingEvents(await run({ ...request, signal }, send))) send(event);
+    }, signalOf(request));
 
   return {
-    generate: ((request: ModelRequest) => run(request)) as Models['generate'],
+    generate: generate as Models['generate'],
     stream: stream as Models['stream'],
     describe,
     providers,
     estimateCost: gateway.cost,
   };
+}
+
+function signalOf(request: ModelRequest | undefined): AbortSignal | undefined {
+  const signal = request?.signal ?? undefined;
+  if (signal === undefined) return undefined;
+  if (!(signal instanceof AbortSignal)) throw new PawlError('invalid_input', '`signal` must be an AbortSignal.');
+  // One signal may well stop a thousand calls, each of which removes its listener again.
+  setMaxListeners(0, signal);
+  return signal;
 }

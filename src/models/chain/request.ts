@@ -67,7 +67,6 @@ const SETTINGS: Record<string, [expected: string, test: (value: unknown) => bool
   ],
   timeout: ['longer than zero', isDuration],
   stallTimeout: ['longer than zero', isDuration],
-  signal: ['an AbortSignal', (value) => value instanceof AbortSignal],
 };
 
 // Converting costs more than the rest of a call's preparation.
@@ -75,8 +74,18 @@ const converted = new WeakMap<Schema, ReturnType<typeof toJsonSchema>>();
 
 /** Throws `invalid_input`, naming the field. */
 export function planRequest(request: ModelRequest): Plan {
-  if (!isRecord(request as unknown)) throw invalid('A request is an object, like { model, messages }.');
-  const { model, messages, system, tools, toolChoice, output, retry: _retry, routing: _routing, ...rest } = request;
+  const {
+    model,
+    messages,
+    system,
+    tools,
+    toolChoice,
+    output,
+    signal,
+    retry: _retry,
+    routing: _routing,
+    ...rest
+  } = request;
   const models = [...new Set([model].flat())];
   if (models.length === 0 || models.some((id) => typeof id !== 'string')) {
     throw invalid("`model` must be a 'provider/model', or a list of them.");
@@ -99,6 +108,7 @@ export function planRequest(request: ModelRequest): Plan {
       ...Object.fromEntries(settings),
       messages: [...preamble, ...normalizeMessages(messages)],
       tools: specs.map((spec) => ({ ...spec, inputSchema: jsonSchemaOf(spec.inputSchema) })),
+      signal,
       toolChoice: readToolChoice(toolChoice),
       responseFormat: formatFor(output) ?? request.responseFormat,
     },

@@ -18,6 +18,7 @@ interface WireMessage {
   reasoning?: string | null;
   reasoning_content?: string | null;
   reasoning_details?: JsonObject[] | null;
+  thinking_blocks?: { signature?: string | null }[] | null;
   tool_calls?: WireCall[] | null;
 }
 
@@ -85,9 +86,12 @@ export function chatReader(draft: Draft): Reader<Completion> {
   const readMessage = (message: WireMessage, whole: boolean): void => {
     const reasoning = message.reasoning_content || message.reasoning;
     for (const detail of message.reasoning_details ?? []) addDetail(details, detail, whole);
-    if (reasoning || details.length > 0) {
+    // LiteLLM passes Claude's signature on here.
+    const signature = message.thinking_blocks?.find((block) => block.signature)?.signature;
+    if (reasoning || signature || details.length > 0) {
       thought ??= draft.open('reasoning');
       if (details.length > 0) thought.data = { details };
+      else if (signature) thought.data = { echo: true, signature };
       else if (message.reasoning_content) thought.data ??= { echo: true };
       draft.append(thought, reasoning);
     }

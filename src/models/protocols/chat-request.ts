@@ -77,7 +77,7 @@ function messagesOf(request: Prepared): Body[] {
 
 function assistantOf(turn: AssistantMessage, { target, settings }: Prepared, ownIds: Map<string, string>): Body {
   const thought = turn.content.find((part) => part.type === 'reasoning');
-  const { details, echo } = stateOf(thought);
+  const { details, echo, signature } = stateOf(thought);
   // While it thinks, DeepSeek wants the field on every turn, its own or not.
   const blank = target.provider.type === 'deepseek' && settings.reasoningEffort !== 'none' ? '' : undefined;
   const calls = toolCallsOf(turn).map((call) => {
@@ -96,5 +96,6 @@ function assistantOf(turn: AssistantMessage, { target, settings }: Prepared, own
     tool_calls: unlessEmpty(calls),
     reasoning_content: echo ? thought?.text : blank,
     reasoning_details: details,
+    thinking_blocks: signature && [{ type: 'thinking', thinking: thought?.text, signature }],
   };
 }

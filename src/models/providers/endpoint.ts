@@ -15,6 +15,10 @@ export function endpointOf(provider: Provider, route: Route): string {
     const message = `There is no usable address. Set ${vendor.urlVariables?.[0]} to an http(s) URL, or give providers.${name} a baseURL.`;
     throw new ModelError({ code: 'invalid_config', message });
   }
+  if (provider.type === 'vertex-anthropic' && provider.home && !route.project) {
+    const message = `There is no project. Set GOOGLE_CLOUD_PROJECT, or give providers.${name} a project.`;
+    throw new ModelError({ code: 'invalid_config', message });
+  }
   const url = new URL(baseURL);
   if (provider.type === 'azure' && apiVersion) url.searchParams.set('api-version', apiVersion);
   if (provider.protocol === 'gemini' && route.stream) url.searchParams.set('alt', 'sse');

@@ -64,10 +64,14 @@ function assertPossible({ messages, tools = [], toolChoice }: ModelCall, { info 
   }
   if (info.contextWindow === null) return;
   const tokens = estimateTokens(messages, tools);
-  if (tokens > info.contextWindow * ESTIMATE_MARGIN) {
+  if (isPlainlyOver(tokens, info.contextWindow)) {
     const message = `The prompt is about ${tokens} tokens and the context window is ${info.contextWindow}. Shorten it or use a larger model.`;
     throw new ModelError({ code: 'context_exceeded', message });
   }
+}
+
+export function isPlainlyOver(estimatedTokens: number, limit: number): boolean {
+  return estimatedTokens > limit * ESTIMATE_MARGIN;
 }
 
 function isUnknown(choice: ModelCall['toolChoice'], tools: readonly { name: string }[]): boolean {

@@ -34,7 +34,8 @@ export function finishDraft(draft: Draft, restore: Restore = {}): Content {
     return [{ type: 'tool_call', ...finishCall(part, { ids, cut, restore }), ...origin }];
   });
   const message: AssistantMessage = { role: 'assistant', content };
-  if (restore.text && draft.finishReason !== 'length') replaceText(message, restore.text(textOf(message)));
+  const isAnswer = ids.size === 0 && draft.finishReason !== 'length';
+  if (restore.text && isAnswer) replaceText(message, restore.text(textOf(message)));
   const toolCalls = toolCallsOf(message).map(({ id, name, input, malformedInput }) =>
     defined({ id, name, input, malformedInput }),
   );

@@ -1,53 +1,41 @@
 /** Takes a body's text in pieces of any size, and reports each frame's payload. */
 export interface Framer {
   push(text: string): void;
-  /** Returns the text that belonged to no frame: a server may answer a stream request with plain JSON. */
-  end(): string;
+  end(): void;
 }
 
 /** `lines` is one frame's payload; `last` says that the body ended before the frame did. */
 type OnFrame = (lines: string[], last: boolean) => void;
 
-export function sseFramer(onFrame: OnFrame): Framer {
+type OnLine = (line: string, last: boolean) => void;
+
+/** `onStray` gets the lines that belong to no frame: a server may answer a stream request with plain JSON. */
+export function sseFramer(onFrame: OnFrame, onStray: OnLine): Framer {
   let data: string[] = [];
-  const stray: string[] = [];
   const flush = (last: boolean): void => {
     const lines = data;
     data = [];
     if (lines.length > 0) onFrame(lines, last);
   };
-  const splitter = lineSplitter((line) => {
+  const splitter = lineSplitter((line, last) => {
     if (line.startsWith('data:')) data.push(line.slice(5));
-    else if (line === '') flush(false);
-    else if (!/^(:|event:|id:|retry:)/.test(line)) stray.push(line);
+    else if (line.trim() === '') flush(false);
+    else if (!/^(:|event:|id:|retry:|[\w-]+:[^{]*$)/.test(line)) onStray(line, last);
   });
   return {
     push: splitter.push,
     end: () => {
       splitter.end();
       flush(true);
-      return stray.join('\n').trim();
     },
   };
 }
 
 export function ndjsonFramer(onFrame: OnFrame): Framer {
-  const splitter = lineSplitter((line, last) => onFrame([line], last));
-  return {
-    push: splitter.push,
-    end: () => {
-      splitter.end();
-      return '';
-    },
-  };
+  return lineSplitter((line, last) => onFrame([line], last));
 }
 
-export function wholeFramer(): Framer {
-  const pieces: string[] = [];
-  return { push: (text) => pieces.push(text), end: () => pieces.join('').trim() };
-}
-
-function lineSplitter(onLine: (line: string, last: boolean) => void): { push(text: string): void; end(): void } {
+function lineSplitter(onLine: OnLine): Framer {
   let pending = '';
   let afterCarriageReturn = false;
   return {

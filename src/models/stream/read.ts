@@ -8,9 +8,10 @@ import { ollamaReader } from '../protocols/ollama-reply.js';
 import { responsesReader } from '../protocols/responses-reply.js';
 import type { Protocol } from '../types.js';
 import type { Draft, Reader } from './draft.js';
-import { type Framer, ndjsonFramer, sseFramer, wholeFramer } from './frames.js';
+import { type Framer, ndjsonFramer, sseFramer } from './frames.js';
 
 const MAX_BODY_BYTES = 128 * 1024 * 1024;
+const MAX_WARNINGS = 10;
 const DRAIN_MS = 1000;
 
 export const READERS: Record<Protocol, (draft: Draft) => Reader> = {
@@ -36,8 +37,14 @@ export async function readResponse(response: Response, options: ReadOptions): Pr
   const { protocol, draft, onProgress } = options;
   const { status, headers } = response;
   const reader = READERS[protocol](draft);
+  const unframed: string[] = [];
+  let strayed = false;
   let holes = 0;
 
+  const skip = (text: string): void => {
+    if (++holes > MAX_WARNINGS) return;
+    draft.emit?.({ type: 'warning', message: `Skipped a malformed chunk of ${text.length} characters.` });
+  };
   const accept = (value: unknown, how: 'chunk' | 'body'): boolean => {
     if (!isRecord(value)) return false;
     if (value.error || value.type === 'error' || value.object === 'error') throw classify({ status, body: value });
@@ -58,23 +65,26 @@ export async function readResponse(response: Response, options: ReadOptions): Pr
     if (text === '[DONE]' || accept(parse(text), 'chunk')) return;
     // Some servers leave out the blank line between frames.
     if (lines.length > 1) for (const [at, line] of lines.entries()) onFrame([line], last && at === lines.length - 1);
-    else if (!last && ++holes <= 10) {
-      draft.emit?.({ type: 'warning', message: `Skipped a malformed chunk of ${text.length} characters.` });
-    }
+    else if (!last) skip(text);
+  };
+  const onStray = (line: string, last: boolean): void => {
+    if (draft.state === 'closed') return;
+    unframed.push(line, '\n');
+    strayed ||= !last;
   };
 
   const framed = response.ok && (options.stream || /event-stream/.test(headers.get('content-type') ?? ''));
-  const framer = framed ? (protocol === 'ollama' ? ndjsonFramer : sseFramer)(onFrame) : wholeFramer();
+  const whole: Framer = { push: (text) => unframed.push(text), end: () => {} };
+  const framer = !framed ? whole : protocol === 'ollama' ? ndjsonFramer(onFrame) : sseFramer(onFrame, onStray);
   const broken = await pump(response, framer, options);
-  const rest = framer.end();
-  if (!response.ok) throw classify({ status, headers, body: parse(rest) ?? rest });
-  if (rest !== '' && draft.state !== 'closed') {
-    const value = parse(rest);
-    const untouched = draft.parts.length === 0;
-    // Gemini reports a failure in mid-stream as bare JSON.
-    const readable = isRecord(value) && (untouched || value.error) && accept(value, 'body');
-    if (!readable && !untouched && draft.state !== 'open') holes++;
-  }
+  framer.end();
+  const rest = unframed.join('').trim();
+  const value = rest === '' ? undefined : parse(rest);
+  if (!response.ok) throw classify({ status, headers, body: value ?? rest });
+  const untouched = draft.state === 'open' && draft.parts.length === 0;
+  // Gemini reports a failure in mid-stream as bare JSON.
+  const understood = isRecord(value) && (untouched || value.error) && accept(value, 'body');
+  if (strayed && !understood) skip(rest);
   if (draft.state === 'open') {
     if (broken) throw connectionError(broken);
     const fault = framed ? 'The stream ended before the reply was complete' : 'The response is not a complete reply';
