@@ -39,9 +39,12 @@ export function createMcpPool(): McpPool {
   const current = new Map<McpServerConfig, Session>();
   const open = new Set<Session>();
   let closed = false;
+  // The SDK is slow to load, and most apps never use it.
+  let sdk: Promise<typeof import('./mcp-session.js')> | undefined;
 
   async function sessionFor(config: McpServerConfig): Promise<Session> {
-    const { openSession } = await import('./mcp-session.js');
+    sdk ??= import('./mcp-session.js');
+    const { openSession } = await sdk;
     if (closed) throw new Error('the pool is closed');
     const known = current.get(config);
     if (known?.usable) return known;
