@@ -137,6 +137,18 @@ test.each(['compatible', 'anthropic', 'ollama'])('a broken connection to %s can 
   expect(await fail(type)).toMatchObject({ code: 'provider_unavailable', retryable: true });
 });
 
+test("a reply carries the provider's rate-limit headers", async () => {
+  const headers = {
+    'x-ratelimit-remaining-requests': '-1',
+    'x-ratelimit-remaining-tokens': '7',
+    'x-ratelimit-reset-tokens': '1m2.5s',
+  };
+  raw.answer(200, completion({ content: 'hi' }), headers);
+  const { rateLimit } = await modelsAt('compatible').generate({ model: 'p/m', messages: 'Hi' });
+  expect(rateLimit).toEqual({ tokens: { remaining: 7, resetMs: 62_500 } });
+});
+
+// Last in the file: the request that times out may arrive late.
 test("a timeout is the provider's failure, and an abort is the caller's own reason", async () => {
   raw.handle = () => {};
   const request = { model: 'p/m', messages: 'Hi' };
@@ -151,15 +163,4 @@ test("a timeout is the provider's failure, and an abort is the caller's own reas
   expect(await failureOf(modelsAt('openai').generate({ ...request, signal: controller.signal }))).toBe(reason);
   const events = await collect(modelsAt('openai').stream({ ...request, signal: controller.signal }));
   expect(events).toMatchObject([{ type: 'error', error: { code: 'cancelled' } }]);
-});
-
-test("a reply carries the provider's rate-limit headers", async () => {
-  const headers = {
-    'x-ratelimit-remaining-requests': '-1',
-    'x-ratelimit-remaining-tokens': '7',
-    'x-ratelimit-reset-tokens': '1m2.5s',
-  };
-  raw.answer(200, completion({ content: 'hi' }), headers);
-  const { rateLimit } = await modelsAt('compatible').generate({ model: 'p/m', messages: 'Hi' });
-  expect(rateLimit).toEqual({ tokens: { remaining: 7, resetMs: 62_500 } });
 });

@@ -16,6 +16,8 @@ import {
 } from './support.js';
 
 const scripted = useScripted();
+// A request that times out may arrive late, where it would use up another test's reply.
+const stalling = useScripted();
 const raw = useRawServer();
 const delta = (fields, finish_reason = null) => ({ choices: [{ index: 0, delta: fields, finish_reason }] });
 const END = sse(delta({}, 'stop'), '[DONE]');
@@ -41,10 +43,10 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
   });
 
   test('a stall is an error, and the connection is closed', async () => {
-    const models = scripted.models([{ text: ['a', 'b'], fault: { type: 'stall' } }]);
+    const models = stalling.models(() => ({ text: ['a', 'b'], fault: { type: 'stall' } }));
     const error = await failureOf(aggregateStream(models.stream({ ...request, stallTimeout: 100 })));
     expect(error).toMatchObject({ code: 'provider_unavailable', message: expect.stringContaining('stalled') });
-    await vi.waitFor(() => expect(scripted.provider.stats.inFlight).toBe(0), 10_000);
+    await vi.waitFor(() => expect(stalling.provider.stats.inFlight).toBe(0), 10_000);
   });
 
   test('leaving the loop hangs up', async () => {
