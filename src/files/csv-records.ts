@@ -51,6 +51,15 @@ export async function* readCsvRecords(
   }
 }
 
+/** `relax_quotes` also forgives a missing closing quote, by keeping the opening one and swallowing the rows below. */
+function assertQuotesClosed(cells: string[], raw: string): void {
+  let at = 0;
+  for (const cell of cells.filter((one) => one.startsWith('"'))) {
+    at = raw.indexOf(`"${cell.replaceAll('"', '""')}"`, at) + 1;
+    if (at === 0) throw new Error(BAD_QUOTE);
+  }
+}
+
 async function* readRows(pieces: AsyncIterable<string>, header: Header, name: string): AsyncGenerator<Row> {
   let line = header.line + 1;
   let rows: Row[] = [];
@@ -65,10 +74,7 @@ async function* readRows(pieces: AsyncIterable<string>, header: Header, name: st
     raw: true,
     on_record: (found: unknown) => {
       const { record: cells, raw } = found as { record: string[]; raw: string };
-      // The same option forgives a missing closing quote, by swallowing the rows below. That must not pass.
-      if (cells.some((cell) => cell.startsWith('"') && !raw.includes(`"${cell.replaceAll('"', '""')}"`))) {
-        throw new Error(BAD_QUOTE);
-      }
+      assertQuotesClosed(cells, raw);
       rows.push({ line, cells });
       line += cells.reduce((count, cell) => count + countLines(cell), 1);
       sinceRow = 0;

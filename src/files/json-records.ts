@@ -12,6 +12,7 @@ export interface FileRecord {
 
 // The last is for the code fence around text that was copied from a chat.
 const COMMENT_STARTS = '#/`';
+const STRING_STOP = /["\\\n]/g;
 
 /** Parses JSON that starts at `line` of a file. */
 export function parseJson(text: string, name: string, line = 1): unknown {
@@ -78,6 +79,12 @@ export async function* readJsonRecords(pieces: AsyncIterable<string>, name: stri
   for await (const piece of pieces) {
     let start = 0;
     for (let at = 0; at < piece.length; at++) {
+      if (inString && !escaped) {
+        // Most of a file is the inside of strings.
+        STRING_STOP.lastIndex = at;
+        if (!STRING_STOP.test(piece)) break;
+        at = STRING_STOP.lastIndex - 1;
+      }
       const character = piece.charAt(at);
       if (!record && startsRecord(character)) {
         record = { line, text: '' };

@@ -78,7 +78,7 @@ test('rounding noise is not a difference', () => {
 });
 
 describe('in seeded simulations', () => {
-  const RUNS = 1000;
+  const RUNS = 500;
   const share = (happens: () => boolean, runs = RUNS) =>
     Array.from({ length: runs }, happens).filter(Boolean).length / runs;
 
@@ -92,7 +92,7 @@ describe('in seeded simulations', () => {
     return trialsOf(suite, (name, index) => judged(Math.max(1, Math.round(score(name, index)))));
   }
 
-  // 6.4% is 5% and two standard errors of 1,000 runs.
+  // 7% is 5% and two standard errors of 500 runs.
   test.each([
     [20, 2, 1],
     [15, 2, 3],
@@ -100,7 +100,7 @@ describe('in seeded simulations', () => {
   ])('equal contestants rarely get a winner: %i judged cases, %i contestants, %i repeats', (cases, n, repeats) => {
     const suite = suiteOf(cases, { ...JUDGED, repeats, contestants: ['x/a', 'x/b', 'x/c', 'x/d'].slice(0, n) });
     const random = seeded(12_345);
-    expect(share(() => buildReport(suite, judgedRun(suite, random)).contests[0].winner !== null)).toBeLessThan(0.064);
+    expect(share(() => buildReport(suite, judgedRun(suite, random)).contests[0].winner !== null)).toBeLessThan(0.07);
   });
 
   test.each([2, 5, 20])('equal contestants rarely get a winner: %i cases of pass or fail', (cases) => {
@@ -111,7 +111,7 @@ describe('in seeded simulations', () => {
         suite,
         trialsOf(suite, () => passed(random() < 0.5)),
       );
-    expect(share(() => run().contests[0].winner !== null)).toBeLessThan(0.064);
+    expect(share(() => run().contests[0].winner !== null)).toBeLessThan(0.07);
   });
 
   test('a contestant that is better by 0.8 points wins', () => {

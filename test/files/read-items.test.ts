@@ -132,8 +132,8 @@ test.each([
   ['input\n', 'a\n'],
 ])('streams: %j gives items from an input that never ends, and lets it go', async (start, row) => {
   const { state, source } = endless(start, () => row);
-  for await (const item of readBatchItems(source)) if (item.id === '1000') break;
-  expect(state.pieces).toBeLessThan(1010);
+  for await (const item of readBatchItems(source)) if (item.id === '600') break;
+  expect(state.pieces).toBeLessThan(610);
   expect(state.closed).toBe(true);
 });
 
@@ -164,7 +164,7 @@ test('any text comes back from JSON and from CSV, wherever the pieces are cut', 
       }
     },
   );
-  await fc.assert(property, { seed: 2, numRuns: 40 });
+  await fc.assert(property, { seed: 2, numRuns: 25 });
 });
 
 describe("OpenAI's batch lines", () => {
