@@ -2,7 +2,7 @@ import { textOf, toolCallsOf } from '../../core/messages.js';
 import { ModelError } from '../errors.js';
 import type { Prepared } from '../request/prepare.js';
 import type { Turn } from '../request/transcript.js';
-import { type Body, functionTool, resultText, unlessEmpty, userText } from './wire.js';
+import { type Body, functionTool, resultText, samplingFields, unlessEmpty, userText } from './wire.js';
 
 export function ollamaBody(request: Prepared): Body {
   const { target, settings, system, format } = request;
@@ -15,13 +15,7 @@ export function ollamaBody(request: Prepared): Body {
     options: {
       num_ctx: target.config.contextWindow,
       num_predict: settings.maxOutputTokens,
-      temperature: settings.temperature,
-      top_p: settings.topP,
-      top_k: settings.topK,
-      seed: settings.seed,
-      stop: settings.stop,
-      frequency_penalty: settings.frequencyPenalty,
-      presence_penalty: settings.presencePenalty,
+      ...samplingFields(settings),
     },
     // Otherwise Ollama drops the start of a long conversation without a word.
     truncate: false,

@@ -31,6 +31,13 @@ export function functionTool({ name, description, inputSchema }: ToolSpec): Body
   return { type: 'function', function: { name, description, parameters: inputSchema } };
 }
 
+/** The sampling settings under the names that Chat Completions and Ollama share. */
+export function samplingFields(settings: Sampling): Body {
+  const { temperature, topP, topK, seed, stop, frequencyPenalty, presencePenalty } = settings;
+  const penalties = { frequency_penalty: frequencyPenalty, presence_penalty: presencePenalty };
+  return { temperature, top_p: topP, top_k: topK, seed, stop, ...penalties };
+}
+
 export function unlessEmpty<T>(list: T[]): T[] | undefined {
   return list.length > 0 ? list : undefined;
 }
