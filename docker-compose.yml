@@ -17,7 +17,8 @@ x-pawl: &pawl
     temporal-namespace:
       condition: service_completed_successfully
   healthcheck:
-    test: [CMD, node, -e, "fetch('http://127.0.0.1:8787/healthz').then((response) => process.exit(response.ok ? 0 : 1))"]
+    test:
+      [CMD, node, -e, "fetch('http://127.0.0.1:8787/healthz').then((response) => process.exit(response.ok ? 0 : 1))"]
     interval: 10s
     timeout: 5s
     start_period: 30s

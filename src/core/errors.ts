@@ -19,6 +19,8 @@ export const ERROR_CODES = [
   'invalid_config',
   'id_conflict',
   'thread_busy',
+  'run_ended',
+  'already_answered',
   'not_found',
   'unauthorized',
   'forbidden',
@@ -36,6 +38,8 @@ export interface ErrorInfo {
   code: ErrorCode;
   message: string;
 }
+
+export const CANCELLED: ErrorInfo = { code: 'cancelled', message: 'The run was cancelled.' };
 
 export class PawlError extends Error implements ErrorInfo {
   override readonly name: string = 'PawlError';

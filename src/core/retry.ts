@@ -10,6 +10,8 @@ export interface RetryPolicy {
   maxDelay?: Duration;
 }
 
+export const DEFAULT_MAX_ATTEMPTS = 3;
+
 export interface FailedAttempt {
   /** Failures so far, this one included. */
   failures: number;
@@ -19,7 +21,7 @@ export interface FailedAttempt {
 
 /** How long to wait before the next attempt, or `undefined` when there is to be none. */
 export function retryDelayMs(policy: RetryPolicy | undefined, attempt: FailedAttempt): number | undefined {
-  const { maxAttempts = 3, initialDelay = '1s', maxDelay = '60s' } = policy ?? {};
+  const { maxAttempts = DEFAULT_MAX_ATTEMPTS, initialDelay = '1s', maxDelay = '60s' } = policy ?? {};
   const asked = attempt.retryAfterMs ?? 0;
   if (!attempt.retryable || attempt.failures >= maxAttempts || asked > toMs(maxDelay)) return undefined;
   const backoff = Math.min(toMs(initialDelay) * 2 ** (attempt.failures - 1), toMs(maxDelay));

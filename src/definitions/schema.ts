@@ -44,12 +44,22 @@ export function toJsonSchema(schema: Schema): JsonSchema {
   try {
     const { $schema: _dialect, ...rest } = convert(schema);
     const plain = JSON.parse(JSON.stringify(rest)) as JsonSchema;
-    assertUsable(plain);
+    assertUsable(isStandardSchema(schema) ? withoutTextRules(plain) : plain);
     return plain;
   } catch (error) {
     const message = `The schema cannot become JSON Schema: ${messageOf(error)}. Describe the value in JSON's own types.`;
     throw new PawlError('invalid_config', message, { cause: error });
   }
+}
+
+/**
+ * A zod schema checks patterns and formats itself, and JSON Schema can mistake them: it loses a pattern's flags.
+ * So they are shown to the model, but left out of what the workflow checks.
+ */
+export function withoutTextRules(schema: JsonSchema): JsonSchema {
+  const isTextRule = (key: string, value: unknown): boolean =>
+    (key === 'pattern' || key === 'format') && typeof value === 'string';
+  return JSON.parse(JSON.stringify(schema, (key, value) => (isTextRule(key, value) ? undefined : value))) as JsonSchema;
 }
 
 function convert(schema: Schema): JsonSchema {

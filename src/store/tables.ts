@@ -58,18 +58,18 @@ interface RunsTable {
 interface CallsTable {
   key: string;
   run_key: string;
-  /** For a tool call: the message that asked for it, and which of that message's calls it is. */
+  /** For a tool call: the message that asked for it, and the call's id there. */
   message_id: string | null;
-  position: number | null;
-  /** The latest attempt. Only it may stream. */
-  attempt: number;
+  call_id: string | null;
+  attempts: number;
+  /** The id of the latest attempt. Only it may stream. */
+  holder: string;
   /** 1 from an attempt's start until its end is recorded. */
   in_flight: number;
   /** The last batch of deltas that the attempt has written. */
   flushed: number;
   failures: number;
   outcome: string | null;
-  started_at: number;
 }
 
 /** Every value of any size: the body of a message, or a run's request, set-up or result. */
@@ -141,7 +141,7 @@ interface ApprovalsTable {
 
 /** Every attempt that reached a provider or the cache. Rows outlive their run, and hold no text of it. */
 interface LedgerTable {
-  /** The call's key and the attempt's number. */
+  /** The attempt's id. */
   id: string;
   run_id: string;
   owner: string | null;

@@ -17,9 +17,8 @@ export const runs: readonly string[] = [
   'create index runs_open on runs (workflow_id) where ended_at is null',
 
   `create table calls (
-    key text primary key, run_key text not null, message_id text, position integer,
-    attempt integer not null, in_flight integer not null, flushed integer not null, failures integer not null,
-    outcome text, started_at bigint not null)`,
+    key text primary key, run_key text not null, message_id text, call_id text, attempts integer not null,
+    holder text not null, in_flight integer not null, flushed integer not null, failures integer not null, outcome text)`,
   'create index calls_by_run on calls (run_key, message_id)',
 
   'create table contents (id text primary key, run_key text, json text not null)',

@@ -1,0 +1,87 @@
+import { Context } from '@temporalio/activity';
+import { ApplicationFailure, TemporalFailure } from '@temporalio/common';
+import { type ErrorInfo, errorInfo } from '../src/core/errors.js';
+import { clip } from '../src/core/json.js';
+import type { Attempt } from '../src/store/calls.js';
+import { derivedId, newId } from '../src/store/ids.js';
+import { isOutage } from '../src/store/outage.js';
+import type { Services } from './services.js';
+
+const HEARTBEAT_MS = 2000;
+export const MAX_UNEXPLAINED_ATTEMPTS = 5;
+const MAX_MESSAGE_LENGTH = 2000;
+
+export const STOPPED: ErrorInfo = { code: 'unavailable', message: 'The worker stopped this attempt.' };
+
+/** Temporal's run id and workflow id for the workflow that is calling. */
+export function caller(): { execution: string; workflowId: string; taskQueue: string } {
+  const { workflowExecution, taskQueue } = Context.current().info;
+  if (!workflowExecution)
+    throw ApplicationFailure.nonRetryable("Pawl's activities run only from its workflows.", 'invalid_input');
+  return { execution: workflowExecution.runId, workflowId: workflowExecution.workflowId, taskQueue };
+}
+
+/** A new attempt of the call at this logical position. Activity ids will not do: a lost workflow task renumbers them. */
+export function newAttempt(runKey: string, position: number | NonNullable<Attempt['address']>): Attempt {
+  const { execution } = caller();
+  const address = typeof position === 'object' ? position : undefined;
+  const callKey = derivedId(
+    'call',
+    execution,
+    runKey,
+    address?.message ?? (position as number),
+    address?.callId ?? null,
+  );
+  return { id: newId('try'), runKey, callKey, execution, address };
+}
+
+/** An error as history and the store may have it: with no key, and of a bounded length. */
+export function safeError({ gateway }: Services, error: unknown): ErrorInfo {
+  const { code, message } = errorInfo(error);
+  return { code, message: clip(gateway.redact(message), MAX_MESSAGE_LENGTH) };
+}
+
+/** With `delayMs` Temporal tries again after that long. Without, this is the last word. */
+export function toFailure(
+  { code, message }: ErrorInfo,
+  { delayMs, details }: { delayMs?: number; details?: object } = {},
+): ApplicationFailure {
+  const failure = ApplicationFailure.create({
+    type: code,
+    message,
+    nonRetryable: delayMs === undefined,
+    nextRetryDelay: delayMs,
+    details: details && [details],
+  });
+  // Pawl's own frames would bury the message in the Temporal UI.
+  failure.stack = '';
+  return failure;
+}
+
+/** Wraps an activity so that it heartbeats, and so that whatever it throws is a coded failure with no key in it. */
+export function atBoundary<Request, Result>(
+  services: Services,
+  activity: (services: Services, request: Request) => Promise<Result>,
+): (request: Request) => Promise<Result> {
+  return async (request) => {
+    const context = Context.current();
+    const { isLocal, attempt, activityType } = context.info;
+    const heartbeats = isLocal ? undefined : setInterval(() => context.heartbeat(), HEARTBEAT_MS);
+    try {
+      return await activity(services, request);
+    } catch (cause) {
+      if (cause instanceof TemporalFailure) throw cause;
+      const error = safeError(services, cause);
+      if (isOutage(cause))
+        throw toFailure({ code: 'unavailable', message: `The store is away: ${error.message}` }, { delayMs: 1000 });
+      // Another worker may have the right store. A local activity never gets to another.
+      const mayPass =
+        error.code === 'store_mismatch' ? !isLocal : error.code === 'internal' && attempt < MAX_UNEXPLAINED_ATTEMPTS;
+      if (error.code === 'internal' || error.code === 'store_mismatch')
+        services.logger.error({ err: cause, activityType }, error.message);
+      throw toFailure(error, { delayMs: mayPass ? 200 * attempt : undefined });
+    } finally {
+      clearInterval(heartbeats);
+    }
+  };
+}

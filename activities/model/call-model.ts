@@ -1,0 +1,154 @@
+import type { ModelOutcome, ModelRequest } from '../../src/core/activity-types.js';
+import { PawlError } from '../../src/core/errors.js';
+import { clip, isRecord } from '../../src/core/json.js';
+import type { Message } from '../../src/core/messages.js';
+import type { AttemptScope } from '../../src/fleet/types.js';
+import { lockCall, type Outcome, settleCall } from '../../src/store/calls.js';
+import { readContent } from '../../src/store/contents.js';
+import { outlastOutage } from '../../src/store/outage.js';
+import type { Transaction } from '../../src/store/types.js';
+import { newAttempt, STOPPED, safeError, toFailure } from '../boundary.js';
+import type { Services } from '../services.js';
+import { createDeltaWriter, isDelta } from './delta-writer.js';
+import {
+  type Answered,
+  type Begun,
+  type Failed,
+  type ModelAttempt,
+  recordFailure,
+  recordReply,
+  recordStart,
+  type StoredValue,
+} from './model-records.js';
+import { askedFor } from './prompt.js';
+import { reviewReply } from './review-reply.js';
+import { shapeReply } from './shape-reply.js';
+import { fitWindow, summaryPrompt, type WindowInput } from './window.js';
+
+/** One attempt of one model call. A call that already has an outcome gives that, and asks no provider. */
+export async function callModel(services: Services, request: ModelRequest): Promise<ModelOutcome> {
+  const { store, messages } = services;
+  const config = await outlastOutage(() => services.configs.load(request.run));
+  const call = { attempt: newAttempt(request.run, request.position), request, config };
+  const begun = await outlastOutage(() => store.write({ durable: false }, (tx) => recordStart(tx, call)));
+  const outcome = 'outcome' in begun ? begun.outcome : await ask(services, call, begun);
+
+  if ('error' in outcome) throw toFailure(outcome.error, outcome);
+  if (outcome.value.type !== 'reply') return outcome.value;
+  const { head } = outcome.value;
+  const message = await outlastOutage(() => messages.message(head));
+  return { ...(await reviewReply({ services, runKey: request.run, config }, message)), ...outcome.value };
+}
+
+async function ask(services: Services, call: ModelAttempt, begun: Begun): Promise<Outcome<StoredValue>> {
+  const { attempt, request, config } = call;
+  const write = <T>(work: (tx: Transaction) => Promise<T>): Promise<T> =>
+    outlastOutage(() => services.store.write({}, work));
+  if (request.fellBackFrom && begun.isFirst) {
+    const { model: from, ...error } = request.fellBackFrom;
+    services.fleet.onFallback({ runId: begun.run.id, from, to: request.model, error });
+  }
+
+  const window = await outlastOutage(() => readWindow(services, call, begun));
+  const summarizing = request.ask.for === 'summary' ? summaryPrompt(window) : undefined;
+  const prompt = summarizing?.messages ?? fitWindow(window);
+  if (!prompt) {
+    return write(async (tx) => {
+      const { run, outcome } = await lockCall<StoredValue>(tx, attempt);
+      return (
+        outcome ??
+        settleCall<StoredValue>(tx, attempt, { run, outcome: { value: { type: 'needs_summary' } }, change: {} })
+      );
+    });
+  }
+
+  const sent = await send(services, call, { begun, prompt });
+  if ('error' in sent) {
+    const recorded = await write((tx) => recordFailure(tx, call, sent));
+    if ('delayMs' in recorded) throw toFailure(sent.error, recorded);
+    return recorded;
+  }
+  const { reply } = sent;
+  const shaping = { config, ask: request.ask, conversation: window.conversation, callKey: attempt.callKey };
+  const result = summarizing
+    ? { summary: clip(reply.text, summarizing.maxLength), covers: summarizing.covers }
+    : { message: await shapeReply(reply.message, shaping) };
+  return write((tx) => recordReply(tx, call, { ...sent, begun, result }));
+}
+
+async function readWindow(
+  { store, messages, gateway }: Services,
+  { request, config }: ModelAttempt,
+  { head }: Begun,
+): Promise<WindowInput> {
+  const { summary } = request;
+  return {
+    config,
+    model: gateway.describe(request.model),
+    conversation: await messages.conversation(head),
+    summary: summary && { text: await readContent<string>(store.db, summary.stored), covers: summary.covers },
+  };
+}
+
+/** Sends the request through the fleet, and streams the reply into the run's events. */
+function send(
+  services: Services,
+  { attempt, request, config }: ModelAttempt,
+  { begun: { run }, prompt }: { begun: Begun; prompt: Message[] },
+): Promise<Pick<Answered, 'reply' | 'streamed'> | Failed> {
+  const { model, ask } = request;
+  const { sampling, timeout, cache } = config.settings;
+  const writer = createDeltaWriter(services.store, attempt);
+  const isShown = ask.for !== 'summary' && ask.for !== 'arguments';
+  let sentAt: number | undefined;
+  const scope: AttemptScope = {
+    ...{ attemptId: attempt.id, runId: run.id, agent: run.agent, owner: run.owner, batchId: run.batch_id },
+    ...{ context: config.context, runBudgets: config.budgets, cache: cache ?? undefined, emit: writer.push },
+    onSend: () => {
+      sentAt = Date.now();
+    },
+    // Nobody watches the items of a batch, and a whole reply costs less to read.
+    onEvent: run.batch_id === null ? (event) => isShown && isDelta(event) && writer.push(event) : undefined,
+  };
+
+  return services.ends.during(run.key, async (controller) => {
+    const { signal } = controller;
+    // A call that is still waiting for its turn would only hold up the shutdown. Another worker can make it.
+    const leave = (): unknown =>
+      sentAt ?? controller.abort(new PawlError('unavailable', 'The worker is shutting down.'));
+    if (services.draining.aborted) leave();
+    services.draining.addEventListener('abort', leave);
+    try {
+      const reply = await services.fleet.send(
+        { ...sampling, ...askedFor(config, ask), model, messages: prompt, timeout, signal },
+        scope,
+      );
+      for (const warning of reply.warnings) services.logger.debug({ runId: run.id, model }, warning);
+      return { reply, streamed: await writer.stop() };
+    } catch (thrown) {
+      const wasStopped = signal.aborted;
+      const error = wasStopped ? STOPPED : safeError(services, thrown);
+      const cause = (isRecord(thrown) ? thrown : {}) as Failed['cause'];
+      const costUsd = cause.usage && (cause.costUsd ?? services.gateway.cost(model, cause.usage));
+      const facts = {
+        attemptId: attempt.id,
+        model,
+        usage: cause.usage,
+        costUsd,
+        latencyMs: Date.now() - (sentAt ?? 0),
+      };
+      const entry = wasStopped
+        ? { ...facts, outcome: 'abandoned' as const }
+        : { ...facts, outcome: 'failed' as const, errorCode: error.code };
+      return {
+        error,
+        cause,
+        wasStopped,
+        entry: sentAt === undefined ? undefined : entry,
+        streamed: await writer.stop(),
+      };
+    } finally {
+      services.draining.removeEventListener('abort', leave);
+    }
+  });
+}

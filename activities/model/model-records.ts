@@ -1,0 +1,183 @@
+import type { ModelFailureDetails, ModelOutcome, ModelReply, ModelRequest } from '../../src/core/activity-types.js';
+import type { ErrorInfo } from '../../src/core/errors.js';
+import type { RunEventBody } from '../../src/core/events.js';
+import { type AssistantMessage, type Message, textOf } from '../../src/core/messages.js';
+import { previewText } from '../../src/core/preview.js';
+import { retryDelayMs } from '../../src/core/retry.js';
+import type { FleetReply } from '../../src/fleet/types.js';
+import type { ModelErrorInfo } from '../../src/models/types.js';
+import {
+  type Attempt,
+  holdCall,
+  lockCall,
+  type Outcome,
+  settleCall,
+  updateCall,
+  wasAbandoned,
+} from '../../src/store/calls.js';
+import { putContent, readContent } from '../../src/store/contents.js';
+import { derivedId } from '../../src/store/ids.js';
+import { readInbox } from '../../src/store/inbox.js';
+import { enterInLedger, type LedgerEntry } from '../../src/store/ledger.js';
+import { type Branch, linkMessages } from '../../src/store/messages.js';
+import { changeRun } from '../../src/store/runs.js';
+import type { RunRow } from '../../src/store/tables.js';
+import type { Transaction } from '../../src/store/types.js';
+import type { OpenedConfig } from '../run/run-config.js';
+import { catchUp, type Streamed } from './delta-writer.js';
+
+// The three transactions of a model call: its start, and its reply or its failure. Each is safe to repeat.
+
+/** A reply's text is in its message, and is not stored again. */
+export type StoredValue =
+  | Pick<ModelReply, 'type' | 'head' | 'inboxRead' | 'finishReason' | 'usage' | 'costUsd'>
+  | Exclude<ModelOutcome, ModelReply>;
+
+export interface ModelAttempt {
+  attempt: Attempt;
+  request: ModelRequest;
+  config: OpenedConfig;
+}
+
+export interface Begun {
+  run: RunRow;
+  /** The last message of the prompt. */
+  head: string | null;
+  inboxRead: number;
+  isFirst: boolean;
+}
+
+function branchOf(run: RunRow, { treeId }: OpenedConfig): Branch {
+  return { threadId: run.thread_id, treeId, runKey: run.key };
+}
+
+/** Gives the call's outcome if it has one. Else it links what is new in the conversation, and starts the attempt. */
+export async function recordStart(
+  tx: Transaction,
+  { attempt, request, config }: ModelAttempt,
+): Promise<Begun | { outcome: Outcome<StoredValue> }> {
+  const { model, ask, additions, fellBackFrom } = request;
+  const standing = await lockCall<StoredValue>(tx, attempt);
+  const { run, call, outcome } = standing;
+  if (outcome) return { outcome };
+  const number = await holdCall(tx, attempt, standing);
+
+  const events: RunEventBody[] = [];
+  if (wasAbandoned(call, attempt)) {
+    await enterInLedger(tx.db, run, { attemptId: call.holder, model, outcome: 'abandoned' });
+    events.push({ type: 'reset' });
+  }
+  const inbox = await readInbox(tx.db, run.key, request.inboxRead);
+  const { head, ids, added } = await linkMessages(tx.db, branchOf(run, config), request.head, [...additions, ...inbox]);
+  for (const [index, addition] of additions.entries()) {
+    if (!('correction' in addition) || !added.has(ids[index] as string)) continue;
+    events.push({ type: 'correction', reason: textOf(addition.message) });
+  }
+  for (const [index, { stored }] of inbox.entries()) {
+    if (!added.has(ids[additions.length + index] as string)) continue;
+    events.push({ type: 'message', text: previewText(textOf(await readContent<Message>(tx.db, stored))) });
+  }
+  if (fellBackFrom && !call) {
+    const { model: from, ...error } = fellBackFrom;
+    events.push({ type: 'fallback', from, to: model, error });
+  }
+  const purpose = ask.for === 'summary' ? { summary: true as const } : 'tool' in ask ? { step: ask.tool } : {};
+  events.push({ type: 'model_start', model, attempt: number, ...purpose });
+  const inboxRead = request.inboxRead + inbox.length;
+  await changeRun(tx, run, { events, set: { head, inbox_read: inboxRead } });
+  return { run, head, inboxRead, isFirst: !call };
+}
+
+export interface Answered {
+  begun: Begun;
+  reply: FleetReply;
+  streamed: Streamed;
+  /** What to store: the reply as a message, or as a summary. */
+  result: { message: AssistantMessage } | { summary: string; covers: number };
+}
+
+/** Enters the reply in the ledger, and stores it unless another attempt was first. Gives the outcome that stands. */
+export async function recordReply(
+  tx: Transaction,
+  { attempt, request, config }: ModelAttempt,
+  answered: Answered,
+): Promise<Outcome<StoredValue>> {
+  const { begun, reply, streamed, result } = answered;
+  const { finishReason, usage, costUsd, latencyMs, cached } = reply;
+  const { model } = request;
+  const { run, call, outcome } = await lockCall<StoredValue>(tx, attempt);
+  const spent = await enterInLedger(tx.db, run, {
+    attemptId: attempt.id,
+    model,
+    outcome: cached ? 'cached' : 'answered',
+    usage,
+    costUsd,
+    latencyMs,
+  });
+  if (outcome) {
+    await changeRun(tx, run, { spent });
+    return outcome;
+  }
+
+  const ended: RunEventBody = { type: 'model_end', model, finishReason, usage, costUsd, latencyMs, cached };
+  if ('summary' in result) {
+    const summary = { stored: derivedId('summary', attempt.callKey), covers: result.covers };
+    await putContent(tx.db, { id: summary.stored, runKey: run.key, value: result.summary });
+    return settleCall(tx, attempt, {
+      run,
+      outcome: { value: { type: 'summary', summary } },
+      change: { spent, events: [ended] },
+    });
+  }
+  const [head] = (await linkMessages(tx.db, branchOf(run, config), begun.head, [result])).ids as [string];
+  // A stalled attempt can still win. The stream then shows another's text, and has to start over.
+  const shown = call?.holder === attempt.id ? streamed : undefined;
+  const events = [
+    ...streamed.unwritten,
+    ...catchUp(shown, { text: textOf(result.message), reasoning: reply.reasoning }),
+    ended,
+  ];
+  const value = { type: 'reply' as const, head, inboxRead: begun.inboxRead, finishReason, usage, costUsd };
+  return settleCall(tx, attempt, {
+    run,
+    outcome: { value },
+    change: { spent, events, set: { head, inbox_read: begun.inboxRead } },
+  });
+}
+
+export interface Failed {
+  error: ErrorInfo;
+  cause: Partial<ModelErrorInfo> & ModelFailureDetails;
+  streamed: Streamed;
+  /** Set if the request reached the provider. */
+  entry?: LedgerEntry;
+  /** The worker stopped the attempt, so the provider is not to blame. */
+  wasStopped: boolean;
+}
+
+/** Counts the failure. Gives the outcome if the call is over, or else how long to wait before the next attempt. */
+export async function recordFailure(
+  tx: Transaction,
+  { attempt, request, config }: ModelAttempt,
+  { error, cause, streamed, entry, wasStopped }: Failed,
+): Promise<Outcome<StoredValue> | { delayMs: number }> {
+  const { run, call, outcome } = await lockCall<StoredValue>(tx, attempt);
+  const spent = entry && (await enterInLedger(tx.db, run, entry));
+  if (outcome || run.ended_at !== null || call?.holder !== attempt.id || call.in_flight === 0) {
+    await changeRun(tx, run, { spent });
+    return outcome ?? { delayMs: 200 };
+  }
+
+  const failures = call.failures + (wasStopped ? 0 : 1);
+  const { retryable = false, retryAfterMs, circuitOpen } = cause;
+  const delayMs = wasStopped ? 200 : retryDelayMs(config.settings.retry, { failures, retryable, retryAfterMs });
+  const events: RunEventBody[] = [...streamed.unwritten, { type: 'reset' }];
+  if (delayMs === undefined) {
+    const details = circuitOpen ? { circuitOpen, retryAfterMs } : undefined;
+    return settleCall<StoredValue>(tx, attempt, { run, outcome: { error, details }, change: { spent, events } });
+  }
+  if (!wasStopped) events.push({ type: 'retry', model: request.model, error, delayMs });
+  await updateCall(tx.db, attempt, { failures, in_flight: 0 });
+  await changeRun(tx, run, { spent, events });
+  return { delayMs };
+}

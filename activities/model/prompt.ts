@@ -1,0 +1,50 @@
+import type { Ask } from '../../src/core/activity-types.js';
+import type { Message } from '../../src/core/messages.js';
+import type { ResponseFormat, ToolSpec } from '../../src/core/model-types.js';
+import type { ModelCall } from '../../src/models/types.js';
+import type { RunConfig } from '../run/run-config.js';
+
+const JSON_HINT = 'Answer with a JSON object or array.';
+
+// Token counts and hashes are kept by object, so each turn of a run gets the same ones.
+const prefixes = new WeakMap<RunConfig, { system: Message[]; tools: ToolSpec[] }>();
+
+/** What comes before the conversation in every call of a run. */
+export function prefixOf(config: RunConfig): { system: Message[]; tools: ToolSpec[] } {
+  const known = prefixes.get(config);
+  if (known) return known;
+  const content = [config.instructions, config.settings.output === 'json' && JSON_HINT].filter(Boolean).join('\n\n');
+  const tools = config.tools.map(({ name, description, inputSchema }) => ({ name, description, inputSchema }));
+  const prefix = { system: content ? [{ role: 'system' as const, content }] : [], tools };
+  prefixes.set(config, prefix);
+  return prefix;
+}
+
+/** The tools stay the same from call to call where they can, since prompt caches and signed reasoning depend on them. */
+export function askedFor(config: RunConfig, ask: Ask): Pick<ModelCall, 'tools' | 'toolChoice' | 'responseFormat'> {
+  const { tools } = prefixOf(config);
+  const offer = (toolChoice: ModelCall['toolChoice']): Partial<ModelCall> =>
+    tools.length > 0 ? { tools, toolChoice } : {};
+  const responseFormat = answerFormat(config);
+  switch (ask.for) {
+    case 'anything':
+      return { ...offer(config.settings.toolChoice === 'none' ? 'none' : undefined), responseFormat };
+    case 'some_call':
+      return offer('required');
+    case 'call':
+      return offer({ name: ask.tool });
+    case 'arguments': {
+      const schema = tools.find(({ name }) => name === ask.tool)?.inputSchema ?? {};
+      return { responseFormat: { type: 'json_schema', name: ask.tool, schema } };
+    }
+    case 'answer':
+      return { ...(!ask.hideTools && offer('none')), responseFormat };
+    case 'summary':
+      return {};
+  }
+}
+
+function answerFormat({ settings: { output } }: RunConfig): ResponseFormat | undefined {
+  if (typeof output === 'object') return { type: 'json_schema', name: 'output', schema: output };
+  return output === 'json_object' ? { type: 'json_object' } : undefined;
+}

@@ -1,0 +1,65 @@
+import type { Ask } from '../../src/core/activity-types.js';
+import { jsonCandidates } from '../../src/core/extract-json.js';
+import { clip, isRecord, type Json } from '../../src/core/json.js';
+import { assertNesting } from '../../src/core/limits.js';
+import {
+  type AssistantMessage,
+  type Message,
+  type ToolCallPart,
+  textOf,
+  toolCallsOf,
+} from '../../src/core/messages.js';
+import { checkValue } from '../../src/definitions/schema.js';
+import { digest } from '../../src/store/ids.js';
+import type { RunConfig } from '../run/run-config.js';
+
+/** Each call is an activity, and Temporal stalls a workflow that schedules thousands at once. */
+const MAX_CALLS_PER_REPLY = 128;
+
+interface Shaping {
+  config: RunConfig;
+  ask: Ask;
+  conversation: readonly Message[];
+  callKey: string;
+}
+
+/** The reply as it joins the conversation. */
+export async function shapeReply(reply: AssistantMessage, shaping: Shaping): Promise<AssistantMessage> {
+  const { ask, conversation, callKey } = shaping;
+  const isArguments = ask.for === 'arguments' && toolCallsOf(reply).length === 0;
+  const { content } = (isArguments && (await callFromText(textOf(reply), ask.tool, shaping.config))) || reply;
+  if (!content.some(({ type }) => type === 'tool_call')) return reply;
+
+  // Some servers use the same ids at every turn, but an approval is answered by id.
+  const taken = new Set(conversation.flatMap((message) => (message.role === 'tool' ? message.toolCallId : [])));
+  let calls = 0;
+  return {
+    role: 'assistant',
+    content: content
+      .filter((part) => part.type !== 'tool_call' || calls++ < MAX_CALLS_PER_REPLY)
+      .map((part, index) => {
+        if (part.type !== 'tool_call') return part;
+        const isUsable = /^[\x21-\x7e]{1,200}$/.test(part.id) && !taken.has(part.id);
+        const id = isUsable ? part.id : `call_${digest(callKey, index).slice(0, 24)}`;
+        taken.add(id);
+        return { ...withinNesting(part), id, name: clip(part.name, 128) };
+      }),
+  };
+}
+
+async function callFromText(text: string, name: string, { tools }: RunConfig): Promise<AssistantMessage | undefined> {
+  const schema = tools.find((tool) => tool.name === name)?.inputSchema ?? {};
+  const candidates = jsonCandidates(text).filter(isRecord) as Json[];
+  const checks = await Promise.all(candidates.map((candidate) => checkValue(schema, candidate)));
+  const input = candidates[checks.findIndex(({ ok }) => ok)] ?? candidates[0];
+  return input === undefined ? undefined : { role: 'assistant', content: [{ type: 'tool_call', id: '', name, input }] };
+}
+
+function withinNesting(call: ToolCallPart): ToolCallPart {
+  try {
+    assertNesting('input', call.input);
+    return call;
+  } catch {
+    return { ...call, input: {}, malformedInput: '(nested too deeply)' };
+  }
+}

@@ -1,0 +1,85 @@
+import { PawlError } from '../../src/core/errors.js';
+import { isRecord } from '../../src/core/json.js';
+import type { RunInput, Ticket } from '../../src/core/plan.js';
+import { previewValue } from '../../src/core/preview.js';
+import { type CheckedRequest, parseRunRequest } from '../../src/definitions/run-request.js';
+import { missingData, putContent } from '../../src/store/contents.js';
+import { derivedId } from '../../src/store/ids.js';
+import { changeRun, findRunByKey, lockRun, newRunRow, requestId } from '../../src/store/runs.js';
+import type { RunRow } from '../../src/store/tables.js';
+import { caller } from '../boundary.js';
+import type { Services } from '../services.js';
+import { findCall } from '../tool/find-call.js';
+
+/** The row of the calling workflow's run: the one that a client left for it, or else a new one. */
+export async function adoptRun(services: Services, given: RunInput, chain: string): Promise<RunRow> {
+  const { store } = services;
+  if (!isRecord(given as unknown))
+    throw new PawlError('invalid_input', 'runAgent takes one object: { "agent": ..., "input": ... }.');
+  const { ticket, ...inline } = given;
+  const fromClient = ticket && 'key' in ticket ? ticket : undefined;
+  if (fromClient && fromClient.store !== store.id) throw missingData('The request of this run');
+
+  const left = fromClient && (await findRunByKey(store.db, fromClient.key));
+  // A row that has another chain was started again by hand, with the same input. That is a new run.
+  if (left && (left.chain ?? chain) === chain) return left;
+  const key = derivedId('run', chain);
+  const made = await findRunByKey(store.db, key);
+  if (made) return made;
+  if (fromClient?.abridged) {
+    throw new PawlError(
+      'invalid_input',
+      'This input is only a preview of a large one. Start the run again through the client.',
+    );
+  }
+
+  const { workflowId, taskQueue } = caller();
+  const sub = ticket && 'parent' in ticket ? await subRunOf(services, ticket) : undefined;
+  const request = sub?.request ?? parseRunRequest(inline);
+  const run = newRunRow(request, { key, id: workflowId, chain, task_queue: taskQueue, ...sub?.placement });
+  await store.write({ lock: `run:${key}`, durable: false }, async (tx) => {
+    if (await findRunByKey(tx.db, key)) return;
+    await tx.db.insertInto('runs').values(run).execute();
+    await putContent(tx.db, { id: requestId(key), runKey: key, value: request });
+    if (sub) await changeRun(tx, await lockRun(tx, sub.parent.key), sub.change);
+  });
+  return (await findRunByKey(store.db, key)) ?? run;
+}
+
+interface SubRun {
+  parent: RunRow;
+  request: CheckedRequest;
+  placement: Partial<RunRow>;
+  change: Parameters<typeof changeRun>[2];
+}
+
+/** A sub-agent's input is the arguments of the call to it, and its context is its parent's. */
+async function subRunOf(services: Services, ticket: Extract<Ticket, { parent: string }>): Promise<SubRun> {
+  const { message, callId, workflowStep } = ticket;
+  const parent = await findRunByKey(services.store.db, ticket.parent);
+  if (!parent) throw missingData('The parent of this run');
+  const { config, tool, input, parse } = await findCall(services, { run: parent.key, message, callId });
+  if (tool.runner.type !== 'agent') throw new PawlError('invalid_input', `The tool "${tool.name}" is not an agent.`);
+
+  const ancestors = [parent.key, ...(JSON.parse(parent.ancestors) as string[])];
+  const { maxDepth = 5 } = services.catalog.app;
+  if (ancestors.length > maxDepth) {
+    throw new PawlError(
+      'max_depth',
+      `Sub-agents may nest only ${maxDepth} deep. Do the work directly, or raise the app's \`maxDepth\`.`,
+    );
+  }
+  const args = await parse();
+  const text = tool.runner.takesText && isRecord(args) ? args.input : JSON.stringify(args);
+  return {
+    parent,
+    request: parseRunRequest({ agent: tool.runner.agent, input: text, context: config.context }),
+    placement: {
+      owner: parent.owner,
+      parent_id: parent.id,
+      batch_id: parent.batch_id,
+      ancestors: JSON.stringify(ancestors),
+    },
+    change: { events: [{ type: 'tool_call', callId, tool: tool.name, input: previewValue(input), workflowStep }] },
+  };
+}

@@ -1,0 +1,83 @@
+import type { Opening } from '../../src/core/activity-types.js';
+import { PawlError } from '../../src/core/errors.js';
+import type { RunEventBody } from '../../src/core/events.js';
+import { initialState, type Summary } from '../../src/core/plan.js';
+import { deleteContent, putContent } from '../../src/store/contents.js';
+import { linkMessages } from '../../src/store/messages.js';
+import { changeRun, requestId, setupId } from '../../src/store/runs.js';
+import type { RunRow, ThreadRow } from '../../src/store/tables.js';
+import { assertThreadOwner, insertThread, lockThread, nextInLine, threadBusy } from '../../src/store/threads.js';
+import type { Transaction } from '../../src/store/types.js';
+import { planOf } from './plan.js';
+import type { PreparedRun } from './prepare-run.js';
+import type { OpenedConfig, RunSetup } from './run-config.js';
+
+/**
+ * Gives a locked run that has not opened its thread, and stores its input and set-up. It gives nothing, and queues the
+ * run, if the thread is another's. It throws before it has written anything.
+ */
+export async function beginRun(tx: Transaction, run: RunRow, prepared: PreparedRun): Promise<OpenedConfig | undefined> {
+  const { request, input, config } = prepared;
+  const thread = await takeThread(tx, run, prepared);
+  if (!thread) {
+    await changeRun(tx, run, { set: { status: 'queued' } });
+    return undefined;
+  }
+  const branch = { threadId: thread.id, treeId: thread.lineage_id, runKey: run.key };
+  const { head } = await linkMessages(
+    tx.db,
+    branch,
+    thread.head,
+    input.map((message) => ({ message })),
+  );
+  const summary = thread.summary === null ? undefined : (JSON.parse(thread.summary) as Summary);
+  const place = { treeId: thread.lineage_id, start: { head, workflowStep: request.workflowStep ?? 0, summary } };
+  await putContent(tx.db, {
+    id: setupId(run.key),
+    runKey: run.key,
+    value: { ...prepared.setup, ...place } satisfies RunSetup,
+  });
+  await deleteContent(tx.db, requestId(run.key));
+
+  const { steps, model } = config.settings;
+  const events: RunEventBody[] = [
+    { type: 'run_start', agent: run.agent, threadId: thread.id, steps: steps.length > 0 ? steps : undefined },
+  ];
+  const routed = config.models.map(({ id }) => id);
+  if (String(routed) !== String(model)) events.push({ type: 'route', models: routed });
+  const workflow_step = steps.length > 0 ? place.start.workflowStep : null;
+  await changeRun(tx, run, {
+    events,
+    set: { status: 'running', head, workflow_step, versions: JSON.stringify(config.versions) },
+  });
+  return { ...config, ...place };
+}
+
+async function takeThread(
+  tx: Transaction,
+  run: RunRow,
+  { request, input }: PreparedRun,
+): Promise<ThreadRow | undefined> {
+  const isNamed = request.threadId !== undefined;
+  const thread = isNamed ? await lockThread(tx, run.thread_id) : undefined;
+  assertThreadOwner(thread, run.owner);
+  const first = isNamed ? await nextInLine(tx.db, run.thread_id) : undefined;
+  if (thread?.active_run || (first && first.key !== run.key)) {
+    if (request.onBusy !== 'reject') return undefined;
+    throw threadBusy(run.thread_id);
+  }
+  if (input.length === 0 && !thread?.head) {
+    throw new PawlError(
+      'invalid_input',
+      `The thread "${run.thread_id}" has no messages to go on from. Pass \`input\`.`,
+    );
+  }
+  if (!thread) return insertThread(tx, { id: run.thread_id, owner: run.owner, active_run: run.key });
+  await tx.db.updateTable('threads').set({ active_run: run.key }).where('id', '=', thread.id).execute();
+  return thread;
+}
+
+/** What the workflow starts its loop from. */
+export function openingOf(run: RunRow, config: OpenedConfig): Exclude<Opening, { queued: string }> {
+  return { plan: planOf(config), state: initialState({ run: run.key, threadId: run.thread_id, ...config.start }) };
+}

@@ -1,0 +1,107 @@
+import type { CloseRequest, Closing } from '../../src/core/activity-types.js';
+import { PawlError } from '../../src/core/errors.js';
+import type { Json } from '../../src/core/json.js';
+import { INLINE_LENGTH } from '../../src/core/limits.js';
+import { textOf, toolCallsOf } from '../../src/core/messages.js';
+import { previewText, previewValue } from '../../src/core/preview.js';
+import type { EndStatus, RunResult } from '../../src/core/run-types.js';
+import { wakeQueued } from '../../src/runs/signals.js';
+import { assertOpen } from '../../src/store/calls.js';
+import { deleteContent, findContent, putContent, readContent } from '../../src/store/contents.js';
+import { endRun } from '../../src/store/end-run.js';
+import { readInbox } from '../../src/store/inbox.js';
+import { readBack } from '../../src/store/messages.js';
+import { findRunByKey, resultId, spendOf } from '../../src/store/runs.js';
+import type { RunRow } from '../../src/store/tables.js';
+import type { Queries, Transaction } from '../../src/store/types.js';
+import { caller } from '../boundary.js';
+import type { Services } from '../services.js';
+
+/** Callers without Pawl's client read the result from Temporal, so it stays whole there for as long as that is safe. */
+const MAX_RESULT_LENGTH = 256 * 1024;
+
+export interface Closed {
+  closing: Closing;
+  /** Set if this call is the one that ended the run. */
+  ended?: RunRow & { status: EndStatus };
+  next?: RunRow;
+}
+
+export async function closeRun(services: Services, request: CloseRequest): Promise<Closing> {
+  const { execution } = caller();
+  const closed = await services.store.write({}, (tx) => closeInStore(tx, request, execution));
+  await announceEnd(services, closed);
+  const { closing } = closed;
+  return 'result' in closing ? { result: abridge(closing.result) } : closing;
+}
+
+/** Ends the run, unless it has ended already or has a message to answer first. */
+export async function closeInStore(tx: Transaction, request: CloseRequest, execution: string): Promise<Closed> {
+  const { progress, ending } = request;
+  await tx.lock(`run:${request.run}`);
+  const run = await findRunByKey(tx.db, request.run);
+  if (!run || run.ended_by === execution || (run.ended_at !== null && !progress)) {
+    if (ending.status !== 'completed') return { closing: { ended: true } };
+    const result = await findContent<RunResult>(tx.db, resultId(request.run));
+    if (!result) throw new PawlError('cancelled', 'The run has been ended or deleted.');
+    return { closing: { result } };
+  }
+  await assertOpen(tx, run, execution);
+
+  const { status } = ending;
+  if (status !== 'completed') {
+    const next = await endRun(tx, run, { status, error: ending.error, execution, progress });
+    return { closing: { ended: true }, ended: { ...run, status }, next };
+  }
+  if (ending.inboxRead !== undefined && (await readInbox(tx.db, run.key, ending.inboxRead)).length > 0) {
+    return { closing: { steered: true } };
+  }
+  const result = await resultOf(tx.db, run, { progress, ending });
+  // A run that was reset has the result of its earlier life.
+  await deleteContent(tx.db, resultId(run.key));
+  await putContent(tx.db, { id: resultId(run.key), runKey: run.key, value: result });
+  return {
+    closing: { result },
+    ended: { ...run, status },
+    next: await endRun(tx, run, { status, execution, progress }),
+  };
+}
+
+/** What follows the end of a run, once that is committed. */
+export async function announceEnd({ fleet, temporal }: Services, { ended, next }: Closed): Promise<void> {
+  if (ended) fleet.onRunEnd({ runId: ended.id, agent: ended.agent, status: ended.status, startedAt: ended.created_at });
+  if (next) await wakeQueued(temporal, next);
+}
+
+async function resultOf(
+  db: Queries,
+  run: RunRow,
+  {
+    progress,
+    ending,
+  }: Pick<CloseRequest, 'progress'> & { ending: Extract<CloseRequest['ending'], { status: 'completed' }> },
+): Promise<RunResult> {
+  const { output, model, failures, finishReason, deniedStep, finalCalls } = ending;
+  const [last] = progress?.head ? await readBack(db, progress.head, 1) : [];
+  const text = last ? textOf(last.message) : '';
+  const calls = finalCalls && last && toolCallsOf(last.message).filter(({ id }) => finalCalls.includes(id));
+  return {
+    output: output === undefined ? text : 'value' in output ? output.value : await readContent<Json>(db, output.stored),
+    ...{ text, threadId: run.thread_id, ...spendOf(run), model, failures, finishReason },
+    ...(run.workflow_step !== null && { workflowStep: progress?.workflowStep }),
+    ...(deniedStep !== undefined && { deniedStep }),
+    ...(calls && { toolCalls: calls.map(({ id, name, input }) => ({ id, name, input })) }),
+  };
+}
+
+function abridge(result: RunResult): RunResult {
+  if (JSON.stringify(result).length <= MAX_RESULT_LENGTH) return result;
+  const { output, text, toolCalls } = result;
+  return {
+    ...result,
+    output: previewValue(output, INLINE_LENGTH),
+    text: previewText(text, INLINE_LENGTH),
+    toolCalls: toolCalls?.map((call) => ({ ...call, input: previewValue(call.input) })),
+    abridged: true,
+  };
+}

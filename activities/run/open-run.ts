@@ -1,0 +1,47 @@
+import { Context } from '@temporalio/activity';
+import type { Opening, OpenRequest } from '../../src/core/activity-types.js';
+import { type ErrorInfo, errorInfo, PawlError } from '../../src/core/errors.js';
+import type { CheckedRequest } from '../../src/definitions/run-request.js';
+import { findContent } from '../../src/store/contents.js';
+import { isOutage } from '../../src/store/outage.js';
+import { changeRun, lockRun, requestId } from '../../src/store/runs.js';
+import type { RunRow } from '../../src/store/tables.js';
+import { MAX_UNEXPLAINED_ATTEMPTS, safeError, toFailure } from '../boundary.js';
+import type { Services } from '../services.js';
+import { adoptRun } from './adopt-run.js';
+import { beginRun, openingOf } from './begin-run.js';
+import { closeRun } from './close-run.js';
+import { prepareRun } from './prepare-run.js';
+
+/** Checks a run, pins its agent and takes its thread. A run that cannot open is ended here. */
+export async function openRun(services: Services, { input, chain }: OpenRequest): Promise<Opening> {
+  const run = await adoptRun(services, input, chain);
+  try {
+    return await open(services, run, chain);
+  } catch (cause) {
+    const mayPass = errorInfo(cause).code === 'internal' && Context.current().info.attempt < MAX_UNEXPLAINED_ATTEMPTS;
+    if (mayPass || isOutage(cause)) throw cause;
+    const error = safeError(services, cause);
+    await closeRun(services, { run: run.key, ending: { status: 'failed', error } });
+    throw toFailure(error);
+  }
+}
+
+async function open(services: Services, seen: RunRow, chain: string): Promise<Opening> {
+  const { store, configs } = services;
+  // The request is deleted as the run opens or ends, so without it this is a repeat.
+  const request = await findContent<CheckedRequest>(store.db, requestId(seen.key));
+  const prepared = request && (await prepareRun(services, seen, request));
+  const { run, config } = await store.write({}, async (tx) => {
+    const run = await lockRun(tx, seen.key);
+    if (!prepared || run.versions !== null || run.ended_at !== null) return { run };
+    if (run.chain === null) await changeRun(tx, run, { set: { chain } });
+    return { run, config: await beginRun(tx, run, prepared) };
+  });
+
+  if (config) configs.add(run.key, config);
+  if (config || run.versions !== null) return openingOf(run, config ?? (await configs.load(run.key)));
+  if (run.error === null) return { queued: run.key };
+  const { code, message } = JSON.parse(run.error) as ErrorInfo;
+  throw new PawlError(code, message);
+}

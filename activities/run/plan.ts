@@ -1,0 +1,54 @@
+import { type AgentSettings, CHOICE_MODES, DEFAULT_TOOL_TIMEOUT, type ToolData } from '../../src/core/agent-data.js';
+import { toMs } from '../../src/core/duration.js';
+import type { JsonSchema } from '../../src/core/json.js';
+import type { Plan, PlannedTool } from '../../src/core/plan.js';
+import { DEFAULT_MAX_ATTEMPTS } from '../../src/core/retry.js';
+import { withoutTextRules } from '../../src/definitions/schema.js';
+import type { RunConfig } from './run-config.js';
+
+/** Long enough for two probes at the breaker's default cooldown. */
+const CIRCUIT_WAIT_MS = 70_000;
+
+const MODE_SCHEMAS = { text: undefined, json: { type: ['object', 'array'] }, json_object: { type: 'object' } };
+
+/** The schema that the pinned definition has for the answer, if the answer is JSON. */
+export function outputSchemaOf({ output, refined }: AgentSettings): JsonSchema | undefined {
+  if (typeof output === 'string') return MODE_SCHEMAS[output];
+  return refined ? withoutTextRules(output) : output;
+}
+
+export function planOf({ settings, tools, models }: RunConfig): Plan {
+  const { steps, toolChoice } = settings;
+  const forced = toolChoice === undefined || CHOICE_MODES.includes(toolChoice) ? [] : [toolChoice];
+  return {
+    agent: settings.name,
+    models,
+    tools: toolChoice === 'none' ? [] : tools.map(planTool),
+    order: [...steps, ...forced],
+    isPipeline: steps.length > 0,
+    mustCall: toolChoice === 'required',
+    outputSchema: outputSchemaOf(settings),
+    maxTurns: settings.maxTurns,
+    maxAttempts: settings.retry?.maxAttempts ?? DEFAULT_MAX_ATTEMPTS,
+    circuitWaitMs: CIRCUIT_WAIT_MS,
+  };
+}
+
+function planTool({
+  name,
+  inputSchema,
+  refined,
+  runner,
+  retry,
+  timeout = DEFAULT_TOOL_TIMEOUT,
+}: ToolData): PlannedTool {
+  const isLocal = runner.type === 'code' && runner.local;
+  return {
+    name,
+    inputSchema: refined ? withoutTextRules(inputSchema) : inputSchema,
+    runsAs: runner.type === 'agent' || runner.type === 'final' ? runner.type : isLocal ? 'local' : 'activity',
+    agent: runner.type === 'agent' ? runner.agent : undefined,
+    maxAttempts: retry?.maxAttempts ?? DEFAULT_MAX_ATTEMPTS,
+    timeoutMs: toMs(timeout),
+  };
+}

@@ -1,0 +1,181 @@
+import { type AgentSettings, CHOICE_MODES, type ToolData } from '../../src/core/agent-data.js';
+import { messageOf, PawlError } from '../../src/core/errors.js';
+import type { JsonObject } from '../../src/core/json.js';
+import type { Message } from '../../src/core/messages.js';
+import { normalizeMessages } from '../../src/core/normalize-messages.js';
+import type { PlannedModel } from '../../src/core/plan.js';
+import type { RunOptions } from '../../src/core/run-types.js';
+import { estimateTokens } from '../../src/core/tokens.js';
+import { assertDistinct, type CompiledAgent } from '../../src/definitions/compile-agent.js';
+import { mcpToolData, within } from '../../src/definitions/compile-tool.js';
+import { samplingOf } from '../../src/definitions/fields.js';
+import { boundedJson, type CheckedRequest } from '../../src/definitions/run-request.js';
+import { checkValue } from '../../src/definitions/schema.js';
+import { providerQueue } from '../../src/runs/task-queues.js';
+import type { RunRow } from '../../src/store/tables.js';
+import { findThread, threadModel } from '../../src/store/threads.js';
+import type { Services } from '../services.js';
+import { planOf } from './plan.js';
+import { resolveAgent } from './resolve-agent.js';
+import { assembleConfig, type RunConfig, type RunSetup } from './run-config.js';
+
+/** A plan is one of Temporal's payloads, and those stall a run past 2 MB. */
+const MAX_PLAN_BYTES = 1024 * 1024;
+
+/** A run that has passed every check, and needs only its thread. */
+export interface PreparedRun {
+  request: CheckedRequest;
+  input: Message[];
+  setup: Omit<RunSetup, 'treeId' | 'start'>;
+  config: RunConfig;
+}
+
+/** Pins the agent as it is now, with the run's options. It runs users' code, so never call it inside a transaction. */
+export async function prepareRun(services: Services, run: RunRow, request: CheckedRequest): Promise<PreparedRun> {
+  const { options = {}, context = {} } = request;
+  const agent = await resolveAgent(services, run);
+  const instructions = await instructionsFor(agent, context, options);
+  const mcpTools = await listMcpTools(services, agent);
+  const pinned = await services.definitions.pin(agent, mcpTools);
+  const names = [...agent.tools.map(({ data }) => data), ...mcpTools].map(({ name }) => name);
+  const thread = request.threadId === undefined ? undefined : await findThread(services.store.db, request.threadId);
+  const overrides = overridesOf(agent.settings, { model: threadModel(thread) ?? undefined, ...options });
+  checkChoices({ ...agent.settings, ...overrides }, names, request);
+
+  const budgetUsd = Math.min(agent.settings.budgetUsd ?? Infinity, options.budgetUsd ?? Infinity);
+  const [parentKey] = JSON.parse(run.ancestors) as string[];
+  const above = parentKey === undefined ? [] : (await services.configs.load(parentKey)).budgets;
+  const unrouted = {
+    versions: {
+      ...pinned,
+      tools: pinned.tools.filter((_, index) => options.tools?.includes(names[index] as string) ?? true),
+    },
+    ...{ overrides, instructions, context, callerTools: options.callerTools, models: [] },
+    budgets: budgetUsd === Infinity ? above : [{ runKey: run.key, usd: budgetUsd }, ...above],
+  };
+  const config = await assembleConfig(services.definitions, unrouted);
+  const input = request.input === undefined ? [] : normalizeMessages(request.input);
+  const prompt = [...(await services.messages.conversation(thread?.head ?? null)), ...input];
+  const models = await route(services, { run, agent, config, prompt });
+  boundedJson("list of the agent's tools and schemas", planOf(config), MAX_PLAN_BYTES);
+  return { request, input, setup: { ...unrouted, models }, config: { ...config, models } };
+}
+
+/** Checks the context, and gives the instructions where they are not simply the agent's text. */
+async function instructionsFor(
+  { definition, settings }: CompiledAgent,
+  context: JsonObject,
+  options: RunOptions,
+): Promise<string | undefined> {
+  const checked = definition.contextSchema && (await checkValue(definition.contextSchema, context));
+  if (checked?.ok === false) {
+    throw new PawlError(
+      'invalid_input',
+      `The context does not fit the \`contextSchema\` of "${settings.name}": ${checked.reason}`,
+    );
+  }
+  if (options.instructions !== undefined || typeof definition.instructions !== 'function') return options.instructions;
+  try {
+    const text = await definition.instructions((checked?.value ?? context) as JsonObject);
+    if (typeof text === 'string') return text;
+    throw new Error(`it gave ${typeof text}, not text`);
+  } catch (error) {
+    throw new PawlError(
+      'invalid_input',
+      `The \`instructions\` of "${settings.name}" failed on this context: ${messageOf(error)}`,
+    );
+  }
+}
+
+async function listMcpTools({ mcp }: Services, { mcpServers, settings }: CompiledAgent): Promise<ToolData[]> {
+  const lists = mcpServers.map(async (server) => {
+    // Thrown without a code, so that it is tried again: a server may be restarting.
+    const specs = await mcp.listTools(server).catch((error: unknown) => {
+      throw new Error(
+        `The MCP server "${server.name}" of "${settings.name}" did not list its tools: ${messageOf(error)}`,
+      );
+    });
+    const missing = server.only?.find((name) => !specs.some((spec) => spec.name === name));
+    if (missing)
+      throw new PawlError(
+        'invalid_config',
+        `The MCP server "${server.name}" has no tool "${missing}". Take it out of \`only\`.`,
+      );
+    return specs.filter(({ name }) => server.only?.includes(name) ?? true).map((spec) => mcpToolData(server, spec));
+  });
+  return (await Promise.all(lists)).flat();
+}
+
+function overridesOf(settings: AgentSettings, options: RunOptions): Partial<AgentSettings> {
+  const { model, output, toolChoice, cache } = options;
+  return {
+    sampling: { ...settings.sampling, ...samplingOf(options) },
+    ...(model !== undefined && { model: [model].flat() }),
+    ...(output !== undefined && { output, refined: false }),
+    ...(toolChoice !== undefined && { toolChoice }),
+    ...(cache === false && { cache: null }),
+  };
+}
+
+function checkChoices(
+  settings: AgentSettings,
+  names: string[],
+  { options = {}, workflowStep = 0 }: CheckedRequest,
+): void {
+  const { name: agent, steps, toolChoice } = settings;
+  const refuse = (message: string): never => {
+    throw new PawlError('invalid_input', message);
+  };
+  within(`Agent "${agent}"`, () => assertDistinct('tools', names));
+  if (steps.length > 0 && (options.tools || options.toolChoice || options.callerTools?.length)) {
+    refuse(`The agent "${agent}" has \`steps\`, so a run cannot choose its tools. Leave those options out.`);
+  }
+  if (workflowStep > steps.length)
+    refuse(`\`workflowStep\` is ${workflowStep}, but the agent "${agent}" has ${steps.length} steps.`);
+  const unknown = options.tools?.find((name) => !names.includes(name));
+  if (unknown !== undefined)
+    refuse(`The agent "${agent}" has no tool "${unknown}". Its tools are: ${names.join(', ') || 'none'}.`);
+  const offered = new Set(options.tools ?? names);
+  for (const { name } of options.callerTools ?? []) {
+    if (offered.has(name)) refuse(`The run would have two tools named "${name}". Rename the caller's.`);
+    offered.add(name);
+  }
+  const isMet =
+    toolChoice === undefined ||
+    (CHOICE_MODES.includes(toolChoice) ? toolChoice !== 'required' || offered.size > 0 : offered.has(toolChoice));
+  if (!isMet)
+    refuse(`\`toolChoice\` is "${toolChoice}", but the run's tools are: ${[...offered].join(', ') || 'none'}.`);
+}
+
+async function route(
+  { gateway, fleet }: Services,
+  { run, agent, config, prompt }: { run: RunRow; agent: CompiledAgent; config: RunConfig; prompt: Message[] },
+): Promise<PlannedModel[]> {
+  const { settings, tools, context } = config;
+  try {
+    for (const id of settings.model) gateway.describe(id);
+  } catch (error) {
+    throw new PawlError('invalid_input', messageOf(error));
+  }
+  const needs = {
+    tools: tools.length > 0,
+    schema: typeof settings.output === 'object',
+    vision: prompt.some((message) => message.role === 'user' && message.content.some(({ type }) => type === 'image')),
+    // A window fits the prompt to whichever model is asked.
+    inputTokens: settings.window
+      ? undefined
+      : estimateTokens(prompt, tools) + estimateTokens(config.instructions ?? ''),
+  };
+  const order = await fleet.route({
+    models: settings.model,
+    routing: agent.definition.routing,
+    needs,
+    context,
+    runId: run.id,
+  });
+  return order.map((id) => {
+    const { capabilities, provider } = gateway.describe(id);
+    const taskQueue = fleet.isLimited(id) ? providerQueue(run.task_queue, provider) : undefined;
+    return { id, canCallTools: capabilities.tools, canForceTool: capabilities.forcedTool, taskQueue };
+  });
+}

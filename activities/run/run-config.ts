@@ -1,0 +1,76 @@
+import { LRUCache } from 'lru-cache';
+import type { AgentData, AgentSettings, InstructionsData, ToolData } from '../../src/core/agent-data.js';
+import type { JsonObject } from '../../src/core/json.js';
+import type { ToolSpec } from '../../src/core/model-types.js';
+import type { PlannedModel, RunState } from '../../src/core/plan.js';
+import type { RunVersions } from '../../src/core/run-types.js';
+import { readContent } from '../../src/store/contents.js';
+import { setupId } from '../../src/store/runs.js';
+import type { Queries } from '../../src/store/types.js';
+import type { Definitions } from './definitions.js';
+
+/** What is stored of a run's configuration: the versions that it shares with others, and what is its own. */
+export interface RunSetup {
+  versions: RunVersions;
+  overrides: Partial<AgentSettings>;
+  /** Set where a function or the run's options gave the text. */
+  instructions?: string;
+  callerTools?: ToolSpec[];
+  /** As the caller gave it. */
+  context: JsonObject;
+  models: PlannedModel[];
+  /** The budgets of this run and of the runs above it. */
+  budgets: { runKey: string; usd: number }[];
+  /** The lineage of its thread. */
+  treeId: string;
+  start: Pick<RunState, 'head' | 'workflowStep' | 'summary'>;
+}
+
+/** A run's configuration, put together. It never changes. */
+export interface RunConfig extends Omit<RunSetup, 'overrides' | 'callerTools' | 'treeId' | 'start'> {
+  settings: AgentSettings;
+  tools: ToolData[];
+}
+
+export type OpenedConfig = RunConfig & Pick<RunSetup, 'treeId' | 'start'>;
+
+export interface RunConfigs {
+  load(runKey: string): Promise<OpenedConfig>;
+  /** Saves reading back a set-up that this process has just stored. */
+  add(runKey: string, config: OpenedConfig): void;
+}
+
+export async function assembleConfig<Setup extends Omit<RunSetup, 'treeId' | 'start'>>(
+  definitions: Definitions,
+  setup: Setup,
+): Promise<Setup & RunConfig> {
+  const { versions, overrides, callerTools = [] } = setup;
+  const agent = await definitions.read<AgentData>(versions.agent);
+  const said =
+    versions.instructions === null ? undefined : await definitions.read<InstructionsData>(versions.instructions);
+  const tools = await Promise.all(versions.tools.map((id) => definitions.read<ToolData>(id)));
+  return {
+    ...setup,
+    settings: { ...agent, ...overrides },
+    instructions: setup.instructions ?? (said && 'text' in said ? said.text : undefined),
+    tools: [...tools, ...callerTools.map((tool): ToolData => ({ ...tool, runner: { type: 'final' } }))],
+  };
+}
+
+export function createRunConfigs(db: Queries, definitions: Definitions): RunConfigs {
+  const cache = new LRUCache<string, OpenedConfig>({
+    max: 2000,
+    maxSize: 32 * 1024 * 1024,
+    sizeCalculation: ({ instructions = '', context }) => instructions.length + JSON.stringify(context).length,
+  });
+  return {
+    async load(runKey) {
+      const known = cache.get(runKey);
+      if (known) return known;
+      const config = await assembleConfig(definitions, await readContent<RunSetup>(db, setupId(runKey)));
+      cache.set(runKey, config);
+      return config;
+    },
+    add: (runKey, config) => void cache.set(runKey, config),
+  };
+}

@@ -1,0 +1,28 @@
+import type { Client } from '@temporalio/client';
+import type { Catalog } from '../src/definitions/catalog.js';
+import type { Fleet } from '../src/fleet/fleet.js';
+import type { Gateway } from '../src/models/types.js';
+import type { MessageCache } from '../src/store/message-cache.js';
+import type { Store } from '../src/store/types.js';
+import type { Logger } from '../src/telemetry/logger.js';
+import type { McpPool } from '../src/tools/mcp.js';
+import type { Definitions } from './run/definitions.js';
+import type { EndWatch } from './run/end-watch.js';
+import type { RunConfigs } from './run/run-config.js';
+
+/** What one worker's activities share. */
+export interface Services {
+  catalog: Catalog;
+  store: Store;
+  gateway: Gateway;
+  fleet: Fleet;
+  mcp: McpPool;
+  temporal: Client;
+  logger: Logger;
+  definitions: Definitions;
+  configs: RunConfigs;
+  messages: MessageCache;
+  ends: EndWatch;
+  /** Aborts when the worker begins to shut down. */
+  draining: AbortSignal;
+}

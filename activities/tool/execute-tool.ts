@@ -1,0 +1,97 @@
+import type { ToolRequest } from '../../src/core/activity-types.js';
+import { DEFAULT_TOOL_TIMEOUT } from '../../src/core/agent-data.js';
+import { toMs } from '../../src/core/duration.js';
+import { messageOf } from '../../src/core/errors.js';
+import { isRecord, type Json, type JsonObject } from '../../src/core/json.js';
+import type { RunResult } from '../../src/core/run-types.js';
+import { boundedJson } from '../../src/definitions/run-request.js';
+import { checkValue } from '../../src/definitions/schema.js';
+import type { ToolContext } from '../../src/definitions/tool.js';
+import { readContent } from '../../src/store/contents.js';
+import { outlastOutage } from '../../src/store/outage.js';
+import { findRun, resultId } from '../../src/store/runs.js';
+import { runSource } from '../../src/tools/sandbox.js';
+import type { Services } from '../services.js';
+import { contextFor, type FoundCall, liveServer, liveTool } from './find-call.js';
+
+/** What the model is to see, or why there is nothing. */
+export type Execution = { content: string } | { problem: string; retryable: boolean };
+
+interface Executing extends Pick<ToolContext, 'idempotencyKey' | 'runId'> {
+  call: FoundCall;
+  controller: AbortController;
+}
+
+/** Runs a tool once, within its timeout. It returns on an abort even if the tool takes no notice. */
+export async function executeTool(services: Services, { call, controller, ...ids }: Executing): Promise<Execution> {
+  const { tool, config } = call;
+  const { signal } = controller;
+  const timeoutMs = toMs(tool.timeout ?? DEFAULT_TOOL_TIMEOUT);
+  // Node's timers overflow past about 24 days.
+  const timer = setTimeout(
+    () => controller.abort(new Error(`It timed out after ${timeoutMs} ms.`)),
+    Math.min(timeoutMs, 2 ** 31 - 1),
+  );
+  let retryable = false;
+  try {
+    const input = await call.parse();
+    const context = { ...ids, signal, context: await contextFor(services, config) };
+    // Only a failure of the tool itself is worth another try. A result that is wrong has had its effects.
+    retryable = true;
+    signal.throwIfAborted();
+    const aborted = new Promise<never>((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
+    const result = await Promise.race([aborted, invoke(services, call, { input, context, timeoutMs })]);
+    retryable = false;
+    return { content: await contentOf(services, call, result) };
+  } catch (error) {
+    return { problem: messageOf(error), retryable: retryable && !(isRecord(error) && error.retryable === false) };
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+async function invoke(
+  services: Services,
+  { tool, config }: FoundCall,
+  { input, context, timeoutMs }: { input: unknown; context: ToolContext; timeoutMs: number },
+): Promise<unknown> {
+  const { runner } = tool;
+  const { signal } = context;
+  if (runner.type === 'source') {
+    const limits = { memoryBytes: runner.memoryBytes, timeoutMs: tool.timeout === undefined ? undefined : timeoutMs };
+    return runSource({
+      source: runner.source,
+      input: input as Json,
+      context: context.context as JsonObject,
+      signal,
+      ...limits,
+    });
+  }
+  const server = runner.type === 'mcp' ? liveServer(services, config, runner.server) : undefined;
+  if (runner.type === 'mcp' && server)
+    return services.mcp.callTool(server, { name: runner.tool, input: input as JsonObject, signal, timeoutMs });
+  const { execute } = liveTool(services, config, tool);
+  if (execute) return execute(input, context);
+  throw new Error(
+    `This worker's app no longer has it. Put it back in the agent "${config.settings.name}" until its runs have ended.`,
+  );
+}
+
+async function contentOf(services: Services, { tool, config }: FoundCall, result: unknown): Promise<string> {
+  const schema = liveTool(services, config, tool).outputSchema ?? tool.outputSchema;
+  const checked = schema ? await checkValue(schema, result) : { ok: true as const, value: result };
+  if (!checked.ok) throw new Error(`Its result does not fit its \`outputSchema\`: ${checked.reason}`);
+  const json = boundedJson('result', checked.value);
+  return typeof checked.value === 'string' ? checked.value : json;
+}
+
+/** What a sub-agent's run amounts to as a tool. */
+export async function subRunExecution(
+  { store }: Services,
+  { id, error }: NonNullable<ToolRequest['subRun']>,
+): Promise<Execution> {
+  const run = error === undefined ? await outlastOutage(() => findRun(store.db, id)) : undefined;
+  if (!run) return { problem: error ?? 'Its run has been deleted.', retryable: false };
+  const { output } = await outlastOutage(() => readContent<RunResult>(store.db, resultId(run.key)));
+  return { content: typeof output === 'string' ? output : JSON.stringify(output) };
+}

@@ -1,0 +1,65 @@
+import type { CallAddress } from '../../src/core/activity-types.js';
+import type { ToolData } from '../../src/core/agent-data.js';
+import { PawlError } from '../../src/core/errors.js';
+import type { Json } from '../../src/core/json.js';
+import { toolCallsOf } from '../../src/core/messages.js';
+import { checkValue } from '../../src/definitions/schema.js';
+import type { AnyContext, McpServerOptions, ToolDefinition } from '../../src/definitions/tool.js';
+import { answerOf, findApproval } from '../../src/store/approvals.js';
+import { missingData } from '../../src/store/contents.js';
+import type { RunConfig } from '../run/run-config.js';
+import type { Services } from '../services.js';
+
+export interface FoundCall {
+  config: RunConfig;
+  tool: ToolData;
+  /** The model's arguments, or those that a person put in their place. */
+  input: Json;
+  /** The arguments as the tool's schema gives them, with its defaults and transforms. */
+  parse(): Promise<unknown>;
+}
+
+export async function findCall(services: Services, { run, message, callId }: CallAddress): Promise<FoundCall> {
+  const config = await services.configs.load(run);
+  const call = toolCallsOf(await services.messages.message(message)).find(({ id }) => id === callId);
+  const tool = config.tools.find(({ name }) => name === call?.name);
+  if (!call || !tool) throw missingData(`The call ${callId}`);
+  const approval = tool.needsApproval ? await findApproval(services.store.db, run, callId) : undefined;
+  const input = (approval?.message_id === message ? answerOf(approval)?.input : undefined) ?? call.input;
+  return {
+    config,
+    tool,
+    input,
+    async parse() {
+      const checked = await checkValue(
+        liveTool(services, config, tool).inputSchema ?? tool.inputSchema,
+        structuredClone(input),
+      );
+      if (checked.ok) return checked.value;
+      throw new PawlError('invalid_input', `The arguments do not fit its \`inputSchema\`: ${checked.reason}`);
+    },
+  };
+}
+
+/** The functions and schemas that this worker has for a pinned tool. They may be newer than the run, or gone. */
+export function liveTool(services: Services, config: RunConfig, tool: ToolData): Partial<ToolDefinition> {
+  const { agents, tools } = services.catalog;
+  if (tool.runner.type === 'mcp')
+    return { needsApproval: liveServer(services, config, tool.runner.server)?.needsApproval };
+  const agent = agents.get(config.settings.name);
+  // A saved agent has no code of its own: its tools are the app's registered ones, or wholly data.
+  const live = agent ? agent.tools.find(({ data }) => data.name === tool.name) : tools.get(tool.name);
+  return live?.data.runner.type === tool.runner.type ? live.definition : {};
+}
+
+export function liveServer({ catalog }: Services, { settings }: RunConfig, name: string): McpServerOptions | undefined {
+  return catalog.agents.get(settings.name)?.mcpServers.find((server) => server.name === name);
+}
+
+/** A copy of the run's context, with the defaults and transforms of the agent's `contextSchema`. */
+export async function contextFor({ catalog }: Services, { settings, context }: RunConfig): Promise<AnyContext> {
+  const schema = catalog.agents.get(settings.name)?.definition.contextSchema;
+  const copy = structuredClone(context);
+  const checked = schema && (await checkValue(schema, copy));
+  return checked?.ok ? (checked.value as AnyContext) : copy;
+}

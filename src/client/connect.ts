@@ -1,0 +1,81 @@
+import type { Json } from '../core/json.js';
+import { assertId } from '../core/limits.js';
+import type { Approval, RunInfo, RunOptions, RunRequest } from '../core/run-types.js';
+import type { AgentName, App, ContextOf, OutputOf } from '../definitions/app.js';
+import type { Infer, Schema } from '../definitions/schema.js';
+import { readHealth } from '../fleet/health.js';
+import { readSpend } from '../fleet/spend.js';
+import { type ConnectionOptions, resolveSettings } from '../runs/settings.js';
+import { type ApprovalFilter, listApprovals } from './approvals.js';
+import { listRuns, type RunFilter } from './list-runs.js';
+import type { Page } from './paging.js';
+import { type RunHandle, runHandle } from './run-handle.js';
+import { method, openSession, type Session } from './session.js';
+import { startRun } from './start-run.js';
+
+export interface ClientOptions extends ConnectionOptions {
+  /** Told when a wait is going nowhere, as no worker polls or Temporal is away. Default: a line on stderr. */
+  onNoWorker?: (message: string) => void;
+}
+
+type OutputOverride = RunOptions['output'] | Schema;
+
+export type StartOptions<Context = RunRequest['context'], Output extends OutputOverride = OutputOverride> = Omit<
+  RunRequest,
+  'agent' | 'context' | 'options'
+> & {
+  /** The same id gives the same run, while it runs and after. */
+  id?: string;
+  /** A zod schema for `output` travels as JSON Schema, without its refinements. */
+  options?: Omit<RunOptions, 'output'> & { output?: Output };
+} & (Record<never, never> extends Context ? { context?: Context } : { context: Context });
+
+type RunOutput<Agents, Override> = [Override] extends [undefined]
+  ? Agents
+  : Override extends 'text'
+    ? string
+    : Infer<Override, Json>;
+
+export interface Pawl<A extends App = App> {
+  /** Starts a run of one of the app's agents, or of a bare `provider/model`. */
+  start<Name extends AgentName<A> | `${string}/${string}`, Output extends OutputOverride = undefined>(
+    agent: Name,
+    options: StartOptions<ContextOf<A, Name>, Output>,
+  ): Promise<RunHandle<RunOutput<OutputOf<A, Name>, Output>>>;
+  /** A handle to a run that exists. Name its agent as the type argument to have its output typed. */
+  run<Name extends AgentName<A> = AgentName<A>>(id: string): RunHandle<OutputOf<A, Name>>;
+  runs(filter?: RunFilter): Promise<Page<RunInfo>>;
+  /** The approvals that wait for an answer, oldest first. */
+  approvals(filter?: ApprovalFilter): Promise<Approval[]>;
+  spend(query: Omit<Parameters<typeof readSpend>[1], 'owner'>): ReturnType<typeof readSpend>;
+  /** The state of each model's circuit. */
+  health(): ReturnType<typeof readHealth>;
+  /** A client on the same connections that reaches only what it starts under this owner. */
+  forOwner(owner: string): Pawl<A>;
+  close(): Promise<void>;
+}
+
+/** Opens the store and, when first needed, Temporal. Pass `typeof app` to have names, contexts and outputs typed. */
+export async function connect<A extends App = App>(options: ClientOptions = {}): Promise<Pawl<A>> {
+  return clientOf(await openSession(resolveSettings(options), options.onNoWorker ?? console.warn));
+}
+
+export function clientOf<A extends App>(session: Session): Pawl<A> {
+  return {
+    start: method(session, async (_, agent: string, options: object) =>
+      runHandle<never>(session, (await startRun(session, { ...options, agent })).id),
+    ),
+    run: (id) => runHandle(session, id),
+    runs: method(session, listRuns),
+    approvals: method(session, listApprovals),
+    spend: method(session, ({ store, owner }, query: Parameters<Pawl['spend']>[0]) =>
+      readSpend(store, { ...query, owner: owner ?? undefined }),
+    ),
+    health: method(session, ({ store }) => readHealth(store)),
+    forOwner(owner) {
+      assertId('owner', owner);
+      return clientOf({ ...session, owner });
+    },
+    close: session.close,
+  };
+}

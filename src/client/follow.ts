@@ -1,0 +1,135 @@
+import { WorkflowFailedError, WorkflowNotFoundError } from '@temporalio/client';
+import { PawlError } from '../core/errors.js';
+import type { RunEvent } from '../core/events.js';
+import { outlastOutage } from '../store/outage.js';
+import { findRunByKey, readEvents } from '../store/runs.js';
+import type { RunRow } from '../store/tables.js';
+import { noSuchRun, type Session } from './session.js';
+import { PATIENCE_MS } from './watchdog.js';
+
+const PAGE = 200;
+
+export interface EventOptions {
+  /** The `seq` of the last event that the reader already has. */
+  after?: number;
+  /** Ends the reading quietly. The run goes on. */
+  signal?: AbortSignal;
+}
+
+type Followed = Pick<RunRow, 'key' | 'id'>;
+
+/** Aborts with either. `AbortSignal.any` would pile up on the client's own signal, which lives on. */
+function eitherSignal({ closed }: Session, given: AbortSignal | undefined): { signal: AbortSignal; dispose(): void } {
+  const controller = new AbortController();
+  const sources = given ? [closed, given] : [closed];
+  const abort = (): void => controller.abort(sources.find(({ aborted }) => aborted)?.reason);
+  for (const source of sources) source.addEventListener('abort', abort);
+  if (sources.some(({ aborted }) => aborted)) abort();
+  return {
+    signal: controller.signal,
+    dispose: () => void sources.map((source) => source.removeEventListener('abort', abort)),
+  };
+}
+
+async function reread(session: Session, { key, id }: Followed, signal: AbortSignal): Promise<RunRow> {
+  signal.throwIfAborted();
+  const run = await outlastOutage(() => findRunByKey(session.store.db, key), signal);
+  if (!run) throw noSuchRun(id);
+  return run;
+}
+
+/** The run's row now, and again whenever it may have changed, up to its end. It is read only as fast as it is taken. */
+async function* changesOf(session: Session, followed: Followed, signal: AbortSignal): AsyncGenerator<RunRow> {
+  let isStale = false;
+  let wake = (): void => {};
+  const stir = (): void => {
+    isStale = true;
+    wake();
+  };
+  const unwatch = session.store.watch(followed.key, stir);
+  const ticker = setInterval(stir, PATIENCE_MS / 2);
+  signal.addEventListener('abort', stir);
+  try {
+    for (let seen = -1, quietSince = Date.now(); ; ) {
+      isStale = false;
+      const run = await reread(session, followed, signal);
+      if (run.last_event !== seen) quietSince = Date.now();
+      seen = run.last_event;
+      yield run;
+      if (run.ended_at !== null) return;
+      if (Date.now() - quietSince >= PATIENCE_MS) {
+        quietSince = Date.now();
+        void session.watchdog.checkRun(run);
+        void session.watchdog.checkWorkers(run.task_queue);
+      }
+      if (!isStale) {
+        await new Promise<void>((resolve) => {
+          wake = resolve;
+        });
+      }
+    }
+  } finally {
+    clearInterval(ticker);
+    unwatch();
+  }
+}
+
+export async function* followEvents(
+  session: Session,
+  find: () => Promise<Followed>,
+  options: EventOptions,
+): AsyncGenerator<RunEvent> {
+  let { after = 0 } = options;
+  if (!Number.isSafeInteger(after) || after < 0) {
+    throw new PawlError('invalid_input', '`after` must be the `seq` of an event, or 0 for all of them.');
+  }
+  const { signal, dispose } = eitherSignal(session, options.signal);
+  try {
+    for await (const run of changesOf(session, await find(), signal)) {
+      while (after < run.last_event) {
+        const events = await outlastOutage(() => readEvents(session.store.db, run.key, { after, limit: PAGE }), signal);
+        if (events.length === 0) throw noSuchRun(run.id);
+        for (const event of events) {
+          signal.throwIfAborted();
+          after = event.seq;
+          yield event;
+        }
+      }
+    }
+  } catch (error) {
+    if (!options.signal?.aborted) throw error;
+  } finally {
+    dispose();
+  }
+}
+
+/** The run's row once it has ended. It waits through outages of Temporal and of the store. */
+export async function awaitEnd(session: Session, followed: Followed, given: AbortSignal | undefined): Promise<RunRow> {
+  const { signal, dispose } = eitherSignal(session, given);
+  try {
+    let run = await reread(session, followed, signal);
+    // One long poll costs less than being woken by every event of the run.
+    if (run.ended_at === null && run.workflow_id === run.id) await awaitWorkflow(session, run, signal);
+    for await (run of changesOf(session, followed, signal));
+    return run;
+  } finally {
+    dispose();
+  }
+}
+
+/** Returns when the workflow has closed, or when Temporal cannot say, which leaves the waiting to the store. */
+async function awaitWorkflow(session: Session, run: RunRow, signal: AbortSignal): Promise<void> {
+  const temporal = await session.temporal();
+  const ticker = setInterval(() => session.watchdog.checkWorkers(run.task_queue), PATIENCE_MS);
+  try {
+    await temporal.withAbortSignal(signal, () =>
+      temporal.workflow.getHandle(run.workflow_id, run.chain ?? undefined).result(),
+    );
+  } catch (error) {
+    if (error instanceof WorkflowFailedError || error instanceof WorkflowNotFoundError) {
+      await session.watchdog.checkRun(await reread(session, run, signal));
+    }
+  } finally {
+    clearInterval(ticker);
+  }
+}

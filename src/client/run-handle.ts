@@ -1,0 +1,132 @@
+import { WorkflowNotFoundError } from '@temporalio/client';
+import { CANCELLED, type ErrorInfo, PawlError } from '../core/errors.js';
+import type { RunEvent } from '../core/events.js';
+import type { Json } from '../core/json.js';
+import { assertId } from '../core/limits.js';
+import type { UserMessage } from '../core/messages.js';
+import { normalizeMessages } from '../core/normalize-messages.js';
+import type { Approval, RunInfo, RunResult } from '../core/run-types.js';
+import { boundedJson } from '../definitions/run-request.js';
+import { describeWorkflow } from '../runs/settle.js';
+import { readContent } from '../store/contents.js';
+import { endRun } from '../store/end-run.js';
+import { derivedId, newId } from '../store/ids.js';
+import { addToInbox } from '../store/inbox.js';
+import { outlastOutage } from '../store/outage.js';
+import { findRunByKey, lockRun, resultId, toRunInfo } from '../store/runs.js';
+import type { RunRow } from '../store/tables.js';
+import { answerApproval, listApprovals } from './approvals.js';
+import { awaitEnd, type EventOptions, followEvents } from './follow.js';
+import { askTemporal, method, noSuchRun, ownRun, type Session } from './session.js';
+
+export interface RunHandle<Output = Json> {
+  readonly id: string;
+  /** Waits for the end, however long that takes. Rejects with a `RunError` unless the run completes. */
+  result(options?: { signal?: AbortSignal }): Promise<RunResult<Output>>;
+  status(): Promise<RunInfo>;
+  /** The run's events from the start, or from `after`, up to its end. */
+  events(options?: EventOptions): AsyncIterable<RunEvent>;
+  /** Asks the run to stop. It does nothing to one that has ended. */
+  cancel(): Promise<void>;
+  /** Adds a message at the run's next turn. Sent again under the same `id`, it is added once. */
+  send(message: string | UserMessage, options?: { id?: string }): Promise<void>;
+  /** The approvals that the run and its sub-agents are waiting for. */
+  approvals(): Promise<Approval[]>;
+  approve(callId: string, options?: { input?: Json }): Promise<Approval>;
+  deny(callId: string, options?: { reason?: string }): Promise<Approval>;
+}
+
+/** How a run failed, and where it stood. */
+export class RunError extends PawlError {
+  override readonly name = 'RunError';
+  readonly runId: string;
+  readonly threadId: string;
+  /** With `threadId`, this starts a failed pipeline again at the step where it stopped. */
+  readonly workflowStep: number | undefined;
+
+  constructor({ code, message }: ErrorInfo, run: Pick<RunInfo, 'id' | 'threadId' | 'workflowStep'>) {
+    super(code, message);
+    this.runId = run.id;
+    this.threadId = run.threadId;
+    this.workflowStep = run.workflowStep ?? undefined;
+  }
+}
+
+export function runHandle<Output>(session: Session, id: string): RunHandle<Output> {
+  const find = method(session, () => ownRun(session, id));
+  return {
+    id,
+    result: method(session, async (_, options?: { signal?: AbortSignal }) => {
+      const run = await awaitEnd(
+        session,
+        await outlastOutage(() => ownRun(session, id), options?.signal),
+        options?.signal,
+      );
+      const info = toRunInfo(run);
+      if (info.error) throw new RunError(info.error, info);
+      return outlastOutage(() => readContent<RunResult<Output>>(session.store.db, resultId(run.key)), session.closed);
+    }),
+    status: method(session, async () => {
+      const run = await find();
+      if (run.ended_at !== null) return toRunInfo(run);
+      await session.watchdog.checkRun(run);
+      const now = await findRunByKey(session.store.db, run.key);
+      if (!now) throw noSuchRun(id);
+      return toRunInfo(now);
+    }),
+    events: (options = {}) => followEvents(session, find, options),
+    cancel: method(session, async () => cancelRun(session, await find())),
+    send: method(session, async (_, message: string | UserMessage, options?: { id?: string }) =>
+      sendMessage(session, await find(), { message, ...options }),
+    ),
+    approvals: method(session, () => listApprovals(session, { runId: id })),
+    approve: method(session, (_, callId: string, options?: { input?: Json }) =>
+      answerApproval(session, { runId: id, callId }, { approved: true, input: options?.input }),
+    ),
+    deny: method(session, (_, callId: string, options?: { reason?: string }) =>
+      answerApproval(session, { runId: id, callId }, { approved: false, reason: options?.reason }),
+    ),
+  };
+}
+
+async function cancelRun(session: Session, run: RunRow): Promise<void> {
+  if (run.ended_at !== null) return;
+  await askTemporal(session, async (temporal) => {
+    try {
+      // An item of a batch shares its workflow, so it is ended in the store, where its next call finds that out.
+      if (run.batch_id === null || run.parent_id !== null || run.workflow_id === run.id) {
+        await temporal.workflow
+          .getHandle(run.workflow_id, undefined, { firstExecutionRunId: run.chain ?? undefined })
+          .cancel();
+        return;
+      }
+    } catch (error) {
+      if (!(error instanceof WorkflowNotFoundError)) throw error;
+    }
+    const execution = (await describeWorkflow(temporal, run.workflow_id))?.runId ?? null;
+    await session.store.write({}, async (tx) => {
+      const now = await lockRun(tx, run.key);
+      if (now.ended_at === null) await endRun(tx, now, { status: 'cancelled', error: CANCELLED, execution });
+    });
+  });
+}
+
+async function sendMessage(
+  session: Session,
+  run: RunRow,
+  { message, id = newId('sent') }: { message: string | UserMessage; id?: string },
+): Promise<void> {
+  assertId('message id', id);
+  const [sent] = normalizeMessages(typeof message === 'string' ? message : [message]);
+  if (sent?.role !== 'user') throw new PawlError('invalid_input', "Only a user's message can be sent to a run.");
+  boundedJson('message', sent);
+  await session.store.write({}, async (tx) => {
+    const now = await lockRun(tx, run.key);
+    const isNew = await addToInbox(tx, run.key, derivedId('body', run.key, id), sent);
+    if (!isNew || now.ended_at === null) return;
+    throw new PawlError(
+      'run_ended',
+      `The run "${run.id}" has ended. To say more, start a run with threadId "${run.thread_id}".`,
+    );
+  });
+}

@@ -1,0 +1,93 @@
+import { type Client, WorkflowExecutionAlreadyStartedError, type WorkflowStartOptions } from '@temporalio/client';
+import { RUN_MEMO, WORKFLOW_TYPE } from '../core/activity-types.js';
+import { PawlError } from '../core/errors.js';
+import { assertId, INLINE_LENGTH } from '../core/limits.js';
+import type { RunInput } from '../core/plan.js';
+import type { RunRequest } from '../core/run-types.js';
+import { uiText } from '../core/ui-text.js';
+import { type CheckedRequest, parseRunRequest } from '../definitions/run-request.js';
+import { describeWorkflow } from '../runs/settle.js';
+import { putContent } from '../store/contents.js';
+import { newId } from '../store/ids.js';
+import { findRun, forgetUnstarted, newRunRow, requestId } from '../store/runs.js';
+import type { RunRow } from '../store/tables.js';
+import { assertThreadOwner, findThread, nextInLine, threadBusy } from '../store/threads.js';
+import type { Queries } from '../store/types.js';
+import { askTemporal, isOwn, type Session } from './session.js';
+
+/** Stores the run and then starts its workflow. The store, which outlasts Temporal's retention, says if the id is taken. */
+export async function startRun(
+  session: Session,
+  { id = newId('run'), ...given }: RunRequest & { id?: string },
+): Promise<RunRow> {
+  const { store, owner, taskQueue } = session;
+  assertId('run id', id);
+  const request = parseRunRequest(given);
+  const fresh = newRunRow(request, { key: newId('run'), id, owner, task_queue: taskQueue });
+  const run = await store.write({ lock: `id:${id}` }, async ({ db }) => {
+    const earlier = await findRun(db, id);
+    if (earlier) return earlier;
+    await checkThread(db, request, owner);
+    await db.insertInto('runs').values(fresh).execute();
+    await putContent(db, { id: requestId(fresh.key), runKey: fresh.key, value: request });
+    return fresh;
+  });
+  if (run.request_hash !== fresh.request_hash || !isOwn(session, run)) throw idTaken(id);
+  if (run.status === 'pending' && run.chain === null) await startWorkflow(session, run, request);
+  return run;
+}
+
+/** The worker checks this again, and has the last word. Refusing here spares the caller a run that is bound to fail. */
+async function checkThread(db: Queries, { threadId, onBusy }: CheckedRequest, owner: string | null): Promise<void> {
+  if (threadId === undefined) return;
+  const thread = await findThread(db, threadId);
+  const first = await nextInLine(db, threadId);
+  assertThreadOwner(thread ?? (first && { id: threadId, owner: first.owner }), owner);
+  if (onBusy === 'reject' && (thread?.active_run || first)) throw threadBusy(threadId);
+}
+
+async function startWorkflow(session: Session, run: RunRow, request: CheckedRequest): Promise<void> {
+  const ticket = { key: run.key, store: session.store.id };
+  const preview = JSON.parse(run.preview) as string;
+  const isSmall = JSON.stringify(request).length <= INLINE_LENGTH;
+  const input: RunInput = isSmall
+    ? { ...request, ticket }
+    : { agent: run.agent, input: preview, ticket: { ...ticket, abridged: true } };
+  const options: WorkflowStartOptions = {
+    workflowId: run.id,
+    taskQueue: run.task_queue,
+    args: [input],
+    memo: { [RUN_MEMO]: run.key },
+    staticSummary: `${uiText(run.agent, 40)}: ${uiText(preview, 80)}`,
+  };
+  const start = async (
+    temporal: Client,
+    workflowIdReusePolicy: 'REJECT_DUPLICATE' | 'ALLOW_DUPLICATE',
+  ): Promise<boolean> => {
+    try {
+      await temporal.workflow.start(WORKFLOW_TYPE, { ...options, workflowIdReusePolicy });
+      return true;
+    } catch (error) {
+      if (error instanceof WorkflowExecutionAlreadyStartedError) return false;
+      throw error;
+    }
+  };
+
+  await askTemporal(session, async (temporal) => {
+    // Allowing duplicates from the first would let a slow twin of this call run a finished run again.
+    if (await start(temporal, 'REJECT_DUPLICATE')) return;
+    const isOurs = async (): Promise<boolean> =>
+      (await describeWorkflow(temporal, run.id))?.memo?.[RUN_MEMO] === run.key;
+    // The id may be left over from a run that was deleted, or that another store holds.
+    if ((await isOurs()) || (await start(temporal, 'ALLOW_DUPLICATE')) || (await isOurs())) return;
+    await session.store.write({}, (tx) => forgetUnstarted(tx, run.key));
+    throw idTaken(run.id);
+  });
+}
+
+function idTaken(id: string): PawlError {
+  return new PawlError(
+    'id_conflict',
+    `The id "${id}" belongs to a run with other input. Pass the same input to get that run, or choose another id.`,
+  );
+}

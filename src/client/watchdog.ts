@@ -1,0 +1,66 @@
+import type { Client } from '@temporalio/client';
+import { LRUCache } from 'lru-cache';
+import { settleRun } from '../runs/settle.js';
+import type { RunRow } from '../store/tables.js';
+import type { Store } from '../store/types.js';
+
+/** How long a wait may go on without news before Temporal is asked why. */
+export const PATIENCE_MS = 3000;
+/** A worker's poll lasts a minute, so one that has not polled for longer is gone. */
+const POLLER_GONE_MS = 70_000;
+const WORKFLOW_QUEUE = 1;
+
+/** Looks into waits that go on. However many callers ask, it asks Temporal rarely, and it never throws. */
+export interface Watchdog {
+  /** Ends the run in the store if its workflow is gone. */
+  checkRun(run: RunRow): Promise<void>;
+  /** Says so, once, if nothing polls the queue. */
+  checkWorkers(taskQueue: string): Promise<void>;
+}
+
+interface WatchdogOptions {
+  store: Store;
+  temporal(): Promise<Client>;
+  onNoWorker(message: string): void;
+}
+
+export function createWatchdog({ store, temporal, onNoWorker }: WatchdogOptions): Watchdog {
+  const recent = new LRUCache<string, Promise<void>>({ max: 10_000, ttl: PATIENCE_MS / 2 });
+  const deserted = new Set<string>();
+
+  function rarely(key: string, check: (client: Client) => Promise<unknown>): Promise<void> {
+    const checking =
+      recent.get(key) ??
+      temporal()
+        .then(check)
+        .then(
+          () => {},
+          () => {},
+        );
+    if (!recent.has(key)) recent.set(key, checking);
+    return checking;
+  }
+
+  async function checkWorkers(client: Client, name: string): Promise<void> {
+    const request = { namespace: client.options.namespace, taskQueue: { name }, taskQueueType: WORKFLOW_QUEUE };
+    const answer = await client
+      .withDeadline(Date.now() + PATIENCE_MS, () => client.workflowService.describeTaskQueue(request))
+      .catch(() => undefined);
+    const isServed = answer?.pollers.some(
+      ({ lastAccessTime }) => Date.now() - Number(lastAccessTime?.seconds ?? 0) * 1000 < POLLER_GONE_MS,
+    );
+    if (isServed) deserted.delete(name);
+    if (isServed || deserted.has(name)) return;
+    deserted.add(name);
+    onNoWorker(
+      answer
+        ? `No worker is polling the task queue "${name}". The run is safe, and goes on once you start one: \`pawl worker\` or \`pawl dev\`.`
+        : 'Temporal is not answering. The run is safe, and goes on once it is back.',
+    );
+  }
+
+  return {
+    checkRun: (run) => rarely(`run ${run.key}`, (client) => settleRun({ store, temporal: client }, run)),
+    checkWorkers: (name) => rarely(`queue ${name}`, (client) => checkWorkers(client, name)),
+  };
+}

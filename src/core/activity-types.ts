@@ -1,0 +1,108 @@
+import type { ErrorInfo } from './errors.js';
+import type { Json } from './json.js';
+import type { FinishReason, Usage } from './model-types.js';
+import type { Addition, Answer, Plan, RequestedCall, Review, RunInput, RunState, Summary } from './plan.js';
+import type { ModelFailure } from './retry.js';
+import type { ApprovalAnswer, RunResult } from './run-types.js';
+
+/** What a model is asked for. */
+export type Ask =
+  | { for: 'anything' }
+  | { for: 'some_call' }
+  | { for: 'call'; tool: string }
+  /** A tool's arguments as schema output, from which the call is made. */
+  | { for: 'arguments'; tool: string }
+  | { for: 'answer'; hideTools?: true }
+  | { for: 'summary' };
+
+export interface ModelRequest
+  extends Pick<RunState, 'run' | 'position' | 'head' | 'additions' | 'inboxRead' | 'summary' | 'fellBackFrom'> {
+  model: string;
+  ask: Ask;
+}
+
+export interface ModelReply extends Review {
+  type: 'reply';
+  /** A preview, if `abridged`. */
+  text: string;
+  abridged?: true;
+  calls: RequestedCall[];
+  finishReason: FinishReason;
+  usage: Usage;
+  costUsd: number | null;
+  head: string;
+  inboxRead: number;
+}
+
+export type ModelOutcome = ModelReply | { type: 'needs_summary' } | { type: 'summary'; summary: Summary };
+
+/** The details of a model call's last failure. */
+export interface ModelFailureDetails {
+  circuitOpen?: boolean;
+  retryAfterMs?: number;
+}
+
+/** Names one call of one stored reply. */
+export interface CallAddress {
+  run: string;
+  message: string;
+  callId: string;
+}
+
+export interface ToolRequest extends CallAddress {
+  tool: string;
+  /** For whoever reads the history: the tool's arguments come from the store. */
+  input?: Json;
+  /** Set for the step of a pipeline. */
+  workflowStep?: number;
+  /** How the sub-agent that did the work ended. */
+  subRun?: { id: string; error?: string };
+}
+
+export interface ToolOutcome {
+  /** A preview where it is large. */
+  output: string;
+  stored: string;
+}
+
+export type ApprovalStatus = { waitMs: number } | { approved: boolean; edited: boolean; reason?: string };
+
+export interface OpenRequest {
+  input: RunInput;
+  /** Temporal's id for the first execution of the workflow. */
+  chain: string;
+}
+
+export type Opening = { plan: Plan; state: RunState } | { queued: string };
+
+export interface CloseRequest {
+  run: string;
+  /** Left out where the run never got its thread. */
+  progress?: { head: string | null; additions: Addition[]; workflowStep: number; summary?: Summary };
+  ending:
+    | { status: 'failed' | 'cancelled'; error: ErrorInfo }
+    | (Answer & {
+        status: 'completed';
+        model: string;
+        failures: ModelFailure[];
+        deniedStep?: string;
+        /** Given if the run can take another turn: it then stays open if a message is waiting. */
+        inboxRead?: number;
+      });
+}
+
+export type Closing = { result: RunResult } | { steered: true } | { ended: true };
+
+export interface RunActivities {
+  openRun(request: OpenRequest): Promise<Opening>;
+  callModel(request: ModelRequest): Promise<ModelOutcome>;
+  callTool(request: ToolRequest): Promise<ToolOutcome>;
+  checkApproval(request: CallAddress & { answer?: ApprovalAnswer }): Promise<ApprovalStatus>;
+  closeRun(request: CloseRequest): Promise<Closing>;
+}
+
+export const WORKFLOW_TYPE = 'runAgent';
+export const ANSWER_APPROVAL_SIGNAL = 'answerApproval';
+export const THREAD_FREE_SIGNAL = 'threadFree';
+/** The memo field that names the run which a client started. */
+export const RUN_MEMO = 'pawlRun';

@@ -1,0 +1,60 @@
+import type { Duration } from './duration.js';
+import type { JsonSchema } from './json.js';
+import type { Sampling, ToolSpec } from './model-types.js';
+import type { RetryPolicy } from './retry.js';
+import type { OutputMode } from './run-types.js';
+import type { WindowOptions } from './truncate.js';
+
+// Definitions as plain data: what their stored versions hold.
+
+export type ToolRunner =
+  /** `digest` is a hash of `execute`, so that a change to it makes a new version. */
+  | { type: 'code'; digest: string; local: boolean }
+  | { type: 'source'; source: string; memoryBytes?: number }
+  | { type: 'mcp'; server: string; tool: string }
+  | { type: 'agent'; agent: string; takesText: boolean }
+  | { type: 'final' };
+
+export interface ToolData extends ToolSpec {
+  runner: ToolRunner;
+  outputSchema?: JsonSchema;
+  /** Whether `inputSchema` came from a zod schema, which the worker checks as well. */
+  refined?: boolean;
+  /** `'depends'` where a function decides. */
+  needsApproval?: boolean | 'depends';
+  approvalTimeout?: Duration;
+  timeout?: Duration;
+  retry?: RetryPolicy;
+  atMostOnce?: boolean;
+}
+
+/** A function's version holds its source; the text that it gave is kept with each run. */
+export type InstructionsData = { text: string } | { source: string };
+
+export interface AgentSettings {
+  name: string;
+  model: string[];
+  steps: string[];
+  toolChoice?: string;
+  output: OutputMode | JsonSchema;
+  /** Whether `output` came from a zod schema, which the worker checks as well. */
+  refined?: boolean;
+  sampling: Sampling;
+  timeout?: Duration;
+  maxTurns: number;
+  budgetUsd?: number;
+  retry?: RetryPolicy;
+  window?: WindowOptions;
+  cache?: { ttl: Duration } | null;
+}
+
+export interface AgentData extends AgentSettings {
+  /** The ids of versions. */
+  instructions: string | null;
+  tools: string[];
+}
+
+export const DEFAULT_TOOL_TIMEOUT = '5m';
+export const DEFAULT_APPROVAL_TIMEOUT = '1 day';
+/** The values of `toolChoice` that name no tool. */
+export const CHOICE_MODES: readonly string[] = ['auto', 'none', 'required'];

@@ -1,0 +1,143 @@
+import type { Json, JsonSchema } from './json.js';
+import type { Message } from './messages.js';
+import type { FinishReason } from './model-types.js';
+import type { ModelFailure } from './retry.js';
+import type { ApprovalAnswer, RunRequest } from './run-types.js';
+
+// All of this is written to Temporal's history, so a field may be added but never renamed or given a new meaning.
+
+/** What the workflow needs of an agent, pinned when the run opens so that later edits cannot break its replay. */
+export interface Plan {
+  agent: string;
+  models: PlannedModel[];
+  tools: PlannedTool[];
+  /** Tools to call in this order. `toolChoice` is an order of one. */
+  order: string[];
+  /** Whether the order came from `steps`, where a tool's failure fails the run. */
+  isPipeline: boolean;
+  /** Whether the first reply has to call some tool. */
+  mustCall: boolean;
+  /** What the answer's JSON has to match. Without it the answer is text. */
+  outputSchema?: JsonSchema;
+  maxTurns: number;
+  maxAttempts: number;
+  /** How long to wait when every model that is left has an open circuit. */
+  circuitWaitMs: number;
+}
+
+export interface PlannedModel {
+  id: string;
+  canCallTools: boolean;
+  canForceTool: boolean;
+  /** Set for a model with limits, whose calls wait apart from all other work. */
+  taskQueue?: string;
+}
+
+export interface PlannedTool {
+  name: string;
+  inputSchema: JsonSchema;
+  /** A `final` tool does not run: a call to it ends the run. */
+  runsAs: 'activity' | 'local' | 'agent' | 'final';
+  agent?: string;
+  maxAttempts: number;
+  timeoutMs: number;
+}
+
+/** A small value itself, or the id under which a large one is stored. */
+export type Held = { value: Json } | { stored: string };
+
+/** A message that is next in the conversation: one that an activity has stored, or one that the workflow wrote. */
+export type Addition = { stored: string } | { message: Message; correction?: true };
+
+/** Stands in for the first `covers` messages of a conversation. */
+export interface Summary {
+  stored: string;
+  covers: number;
+}
+
+/** What the worker found in a value, using the schema as its author wrote it. */
+export interface Review {
+  problem?: string;
+  /** Given where parsing changed the value, or where the workflow has only a preview of it. */
+  parsed?: Held;
+}
+
+export interface RequestedCall extends Review {
+  id: string;
+  name: string;
+  /** Left out, for `preview`, where it is large. */
+  input?: Json;
+  preview?: string;
+  needsApproval?: true;
+}
+
+/** A call of the latest reply. It is open until it has a `result`. */
+export interface CallState extends RequestedCall {
+  result?: Addition;
+  /** An answer that came by signal, and has yet to be put to the store. */
+  signalled?: ApprovalAnswer;
+  approval?: 'approved' | 'edited' | 'denied';
+  failure?: string;
+}
+
+/** Why a model is out of the chain, and until when. */
+export interface Bench {
+  failure: ModelFailure;
+  until: 'progress' | 'circuit' | 'end';
+  retryAfterMs?: number;
+}
+
+/** All that the loop knows. It is plain data, so another workflow can go on from it. */
+export interface RunState {
+  /** The run's key in the store. */
+  run: string;
+  threadId: string;
+  /** The last stored message, and the messages to put after it. */
+  head: string | null;
+  additions: Addition[];
+  summary?: Summary;
+  inboxRead: number;
+  calls?: CallState[];
+  /** Model calls made. With Temporal's run id, it keys each call in the store. */
+  position: number;
+  /** Replies accepted. */
+  turn: number;
+  workflowStep: number;
+  deniedStep?: string;
+  /** Replies of the current model refused in a row. */
+  misses: number;
+  /** Whether to ask for the next call as schema output. */
+  askForArguments: boolean;
+  model: number;
+  benched: (Bench | null)[];
+  circuitWaitedMs: number;
+  failures: ModelFailure[];
+  /** A fallback that the stream has not been told of yet. */
+  fellBackFrom?: ModelFailure;
+}
+
+/** How a run came to its answer. Without `output`, the answer is the text of the last reply. */
+export interface Answer {
+  output?: Held;
+  finishReason: FinishReason;
+  /** The ids of the calls that ended the run. */
+  finalCalls?: string[];
+}
+
+/** Ties a workflow to what the store already holds for it. */
+export type Ticket =
+  | { key: string; store: string; abridged?: true }
+  | { parent: string; message: string; callId: string; workflowStep?: number };
+
+/** What `runAgent` takes. Only Pawl itself sets the two fields that are not the request's. */
+export interface RunInput extends RunRequest {
+  ticket?: Ticket;
+  resume?: { plan: Plan; state: RunState };
+}
+
+export function initialState(
+  start: Pick<RunState, 'run' | 'threadId' | 'head' | 'workflowStep' | 'summary'>,
+): RunState {
+  const counters = { inboxRead: 0, position: 0, turn: 0, misses: 0, model: 0, circuitWaitedMs: 0 };
+  return { ...start, ...counters, additions: [], askForArguments: false, benched: [], failures: [] };
+}

@@ -1,0 +1,48 @@
+import type { PayloadCodec } from '@temporalio/common';
+import type { ScorerFunction } from '../core/scorer-types.js';
+import type { FleetConfig } from '../fleet/types.js';
+import type { ProviderConfig } from '../models/types.js';
+import type { Agent } from './agent.js';
+import type { HttpOptions } from './http-options.js';
+import type { AnyContext, Tool } from './tool.js';
+
+type Agents = Record<string, Agent<unknown, never>>;
+
+export interface App<Named extends Agents = Agents> extends FleetConfig {
+  agents: Named;
+  /** More providers, or settings for the built-in ones. */
+  providers?: Record<string, ProviderConfig>;
+  /** Tools that saved agents may name. */
+  tools?: readonly Tool<never, unknown>[];
+  /** Functions that eval suites may name. */
+  scorers?: Record<string, ScorerFunction>;
+  /** How deep sub-agents may nest. Default: 5. */
+  maxDepth?: number;
+  /** Encodes all that Temporal stores, failure messages included. Clients need the same one. */
+  payloadCodec?: PayloadCodec;
+  /** A file of your own Temporal workflows, and their activities, for the worker to serve too. */
+  workflowsPath?: string | URL;
+  activities?: object;
+  http?: HttpOptions;
+}
+
+/** The default export of `pawl.config.ts`. It is checked when a worker starts. */
+export function defineApp<Named extends Agents>(app: App<Named>): App<Named> {
+  return app;
+}
+
+export type AgentName<A extends App> = keyof A['agents'] & string;
+
+export type OutputOf<A extends App, Name> = Name extends keyof A['agents']
+  ? A['agents'][Name] extends Agent<infer Output, never>
+    ? Output
+    : never
+  : string;
+
+export type ContextOf<A extends App, Name> = Name extends keyof A['agents']
+  ? A['agents'][Name] extends Agent<unknown, infer Context>
+    ? [Context] extends [never]
+      ? AnyContext
+      : Context
+    : never
+  : AnyContext;

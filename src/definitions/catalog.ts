@@ -1,0 +1,60 @@
+import type { Gateway } from '../models/types.js';
+import { checkSource } from '../tools/sandbox.js';
+import type { App } from './app.js';
+import { assertDistinct, type CompiledAgent, compileAgent } from './compile-agent.js';
+import { type CompiledTool, compileTool, within } from './compile-tool.js';
+import { checkFields, type FieldRules, is } from './fields.js';
+
+/** An app that has been checked. */
+export interface Catalog {
+  app: App;
+  agents: ReadonlyMap<string, CompiledAgent>;
+  /** The tools that saved agents may name. */
+  tools: ReadonlyMap<string, CompiledTool>;
+}
+
+const APP_RULES: FieldRules<App> = {
+  agents: is.object,
+  providers: is.object,
+  tools: is.list,
+  scorers: is.object,
+  budgets: is.object,
+  breaker: is.either(is.object, is.oneOf(false)),
+  hooks: is.object,
+  telemetry: is.object,
+  maxDepth: is.count(0),
+  payloadCodec: is.object,
+  workflowsPath: is.either(is.text, is.object),
+  activities: is.object,
+  http: is.object,
+};
+
+/** Finds every mistake that can be found before a run. Throws `invalid_config`. */
+export async function compileApp(app: App, gateway: Pick<Gateway, 'describe'>): Promise<Catalog> {
+  const tools = within('The app', () => {
+    if (!checkFields('It', app, APP_RULES).agents) throw new Error('It needs `agents`.');
+    const compiled = (app.tools ?? []).map((tool) => compileTool(tool, app));
+    assertDistinct(
+      'tools',
+      compiled.map(({ data }) => data.name),
+    );
+    return compiled;
+  });
+  const agents = new Map(
+    Object.entries(app.agents).map(([name, agent]) => [name, compileAgent(name, agent, { app, gateway })]),
+  );
+  await checkSources('The app', tools);
+  for (const [name, agent] of agents) await checkSources(`Agent "${name}"`, agent.tools);
+  return { app, agents, tools: new Map(tools.map((tool) => [tool.data.name, tool])) };
+}
+
+export async function checkSources(place: string, tools: readonly CompiledTool[]): Promise<void> {
+  for (const { name, runner } of tools.map(({ data }) => data)) {
+    if (runner.type !== 'source') continue;
+    await checkSource(runner.source).catch((error: unknown) =>
+      within(`${place}: tool "${name}"`, () => {
+        throw error;
+      }),
+    );
+  }
+}

@@ -1,0 +1,144 @@
+import { createHash } from 'node:crypto';
+import type { ToolData, ToolRunner } from '../core/agent-data.js';
+import { messageOf, PawlError } from '../core/errors.js';
+import { isRecord } from '../core/json.js';
+import type { ToolSpec } from '../core/model-types.js';
+import type { RetryPolicy } from '../core/retry.js';
+import { checkMcpConfig } from '../tools/mcp-config.js';
+import type { Agent } from './agent.js';
+import type { App } from './app.js';
+import { checkFields, type FieldRules, is } from './fields.js';
+import { isStandardSchema, toJsonSchema } from './schema.js';
+import type { McpServerOptions, Tool, ToolDefinition } from './tool.js';
+
+export interface CompiledTool {
+  data: ToolData;
+  /** The functions and schemas that data cannot hold. */
+  definition: Partial<ToolDefinition>;
+}
+
+export const RETRY_RULES: FieldRules<RetryPolicy> = {
+  maxAttempts: is.count(1),
+  initialDelay: is.either(is.duration, is.oneOf(0)),
+  maxDelay: is.duration,
+};
+
+const CALL_RULES = {
+  timeout: is.duration,
+  retry: is.object,
+  atMostOnce: is.flag,
+  needsApproval: is.either(is.flag, is.function),
+  approvalTimeout: is.duration,
+};
+
+const TOOL_RULES: FieldRules<ToolDefinition> = {
+  name: is.toolName,
+  description: is.text,
+  inputSchema: is.object,
+  outputSchema: is.object,
+  execute: is.function,
+  ...CALL_RULES,
+  local: is.flag,
+  source: is.text,
+  memoryBytes: is.count(1),
+  agent: is.either(is.object, is.text),
+};
+
+const MCP_RULES = {
+  ...{ name: is.toolName, only: is.textList, prefix: is.toolName, url: is.text, headers: is.object },
+  ...{ command: is.text, args: is.textList, env: is.object, cwd: is.text },
+  ...CALL_RULES,
+};
+
+const TEXT_INPUT = {
+  type: 'object',
+  properties: { input: { type: 'string', minLength: 1, description: 'The task, with all that is needed to do it' } },
+  required: ['input'],
+};
+
+/** Runs `work`, and says where a mistake that it finds is. */
+export function within<T>(place: string, work: () => T): T {
+  try {
+    return work();
+  } catch (cause) {
+    throw new PawlError('invalid_config', `${place}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+export function compileTool(item: Tool<never, unknown> | Agent<unknown, never>, app: App): CompiledTool {
+  if (!isRecord(item) || (item.kind !== 'tool' && item.kind !== 'agent')) {
+    throw new Error('One of its tools is neither a tool nor an agent. Make it with `tool()` or `agent()`.');
+  }
+  const given = item.kind === 'agent' ? { agent: item } : item.definition;
+  return within(`tool "${given.name ?? subAgentName(given.agent, app) ?? ''}"`, () => {
+    const definition = checkFields('It', withAgentDefaults(given, app), TOOL_RULES);
+    const { name, description, inputSchema, outputSchema } = definition;
+    if (name === undefined || inputSchema === undefined) throw new Error('It needs a `name` and an `inputSchema`.');
+    const data: ToolData = {
+      name,
+      description,
+      inputSchema: toJsonSchema(inputSchema),
+      outputSchema: outputSchema && toJsonSchema(outputSchema),
+      refined: isStandardSchema(inputSchema),
+      runner: runnerOf(definition),
+      ...callSettings(definition),
+    };
+    if ((data.inputSchema.type ?? 'object') !== 'object') {
+      throw new Error('Models pass arguments as an object. Wrap its `inputSchema` in one.');
+    }
+    if (data.runner.type === 'final' && data.needsApproval)
+      throw new Error('Without `execute` there is nothing to approve.');
+    return { data, definition };
+  });
+}
+
+function subAgentName(agent: ToolDefinition['agent'], { agents }: App): string | undefined {
+  return Object.keys(agents).find((name) => name === agent || agents[name] === agent);
+}
+
+function withAgentDefaults(definition: Partial<ToolDefinition>, app: App): Partial<ToolDefinition> {
+  if (definition.agent === undefined) return definition;
+  const agent = subAgentName(definition.agent, app);
+  if (agent === undefined) throw new Error("This sub-agent is not among the app's `agents`. Add it there.");
+  const {
+    name = agent,
+    description = app.agents[agent]?.definition.description,
+    inputSchema = TEXT_INPUT,
+  } = definition;
+  return { ...definition, agent, name, description, inputSchema };
+}
+
+function runnerOf({ agent, inputSchema, source, memoryBytes, execute, local = false }: ToolDefinition): ToolRunner {
+  if (typeof agent === 'string') return { type: 'agent', agent, takesText: inputSchema === TEXT_INPUT };
+  if (source !== undefined) return { type: 'source', source, memoryBytes };
+  if (!execute) return { type: 'final' };
+  return { type: 'code', digest: createHash('sha256').update(String(execute)).digest('hex').slice(0, 16), local };
+}
+
+function callSettings(definition: Partial<ToolDefinition>): Partial<ToolData> {
+  const { timeout, retry, atMostOnce, needsApproval, approvalTimeout } = definition;
+  if (retry) checkFields('`retry`', retry, RETRY_RULES);
+  const approval = typeof needsApproval === 'function' ? 'depends' : needsApproval;
+  return { timeout, retry, atMostOnce, needsApproval: approval, approvalTimeout };
+}
+
+export function checkMcpServer(server: McpServerOptions): McpServerOptions {
+  return within(`MCP server "${server.name}"`, () => {
+    checkFields<unknown>('It', server, MCP_RULES);
+    if (!server.name) throw new Error('It needs a `name`.');
+    checkMcpConfig(server);
+    callSettings(server);
+    return server;
+  });
+}
+
+/** One of an MCP server's tools, under a name that every provider takes. */
+export function mcpToolData(server: McpServerOptions, spec: ToolSpec): ToolData {
+  const name = `${server.prefix ?? ''}${spec.name}`
+    .replace(/[^\w-]/g, '_')
+    .replace(/^(?![A-Za-z_])/, '_')
+    .slice(0, 64);
+  const { $schema: _dialect, ...inputSchema } = spec.inputSchema;
+  const runner = { type: 'mcp', server: server.name, tool: spec.name } as const;
+  return { name, description: spec.description, inputSchema, runner, ...callSettings(server) };
+}

@@ -1,0 +1,134 @@
+import type { Duration } from '../core/duration.js';
+import type { JsonObject, JsonSchema } from '../core/json.js';
+import type { RetryPolicy } from '../core/retry.js';
+import type { McpServerConfig } from '../tools/mcp.js';
+import type { Agent } from './agent.js';
+import type { Infer, InferInput, Schema } from './schema.js';
+
+/** A context whose shape nobody has declared. */
+// biome-ignore lint/suspicious/noExplicitAny: `context.shop` has to be usable without a declaration
+export type AnyContext = Record<string, any>;
+
+export interface ToolContext<Context = AnyContext> {
+  /** The caller's own data. No model sees it. */
+  context: Context;
+  /** The same for every attempt of one call, and for no other call. Pass it to whatever the tool changes. */
+  idempotencyKey: string;
+  /** Aborts when the call times out or the run ends. */
+  signal: AbortSignal;
+  runId: string;
+}
+
+export interface ApprovalOptions<Input, Context> {
+  /** Parks the run until a person has answered. */
+  needsApproval?: boolean | ((input: Input, run: { context: Context }) => boolean | Promise<boolean>);
+  /** Silence for this long counts as a denial. It keeps counting while workers are down. Default: '1 day'. */
+  approvalTimeout?: Duration;
+}
+
+export interface CallOptions {
+  /** For one attempt. Default: '5m'. */
+  timeout?: Duration;
+  retry?: RetryPolicy;
+  /** Never starts a call twice, even if its worker is lost: the call fails instead. */
+  atMostOnce?: boolean;
+}
+
+interface ToolOptions<InputSchema extends Schema, Context>
+  extends CallOptions,
+    ApprovalOptions<Infer<InputSchema, JsonObject>, Context> {
+  name: string;
+  description?: string;
+  inputSchema: InputSchema;
+  /** Runs it as a local activity, which is quicker. For short, idempotent work. */
+  local?: boolean;
+}
+
+interface RunnableToolOptions<InputSchema extends Schema, OutputSchema extends Schema | undefined, Context>
+  extends ToolOptions<InputSchema, Context> {
+  outputSchema?: OutputSchema;
+  execute(
+    input: Infer<InputSchema, JsonObject>,
+    call: ToolContext<Context>,
+  ): InferInput<OutputSchema> | Promise<InferInput<OutputSchema>>;
+}
+
+export interface SourceToolOptions extends Omit<ToolOptions<Schema, AnyContext>, 'local'> {
+  outputSchema?: Schema;
+  /** The text of a JavaScript function `(input, { context }) => result`. It runs with no access to the host. */
+  source: string;
+  memoryBytes?: number;
+}
+
+export interface AgentToolOptions extends ApprovalOptions<JsonObject, AnyContext> {
+  /** One of the app's agents, or its name, with which an agent can also call itself. */
+  agent: Agent<unknown, never> | string;
+  /** Default: the agent's name. */
+  name?: string;
+  description?: string;
+  /** With it, the sub-agent's input is the arguments as JSON. Default: one text, `input`. */
+  inputSchema?: Schema;
+}
+
+export type McpServerOptions = McpServerConfig &
+  CallOptions &
+  ApprovalOptions<JsonObject, AnyContext> & {
+    /** Tells this server from the agent's others. */
+    name: string;
+    /** Offers only these of its tools. */
+    only?: string[];
+    /** Put before each tool's name, where two servers use the same. */
+    prefix?: string;
+  };
+
+/** Any tool's options, with the types of its input and context forgotten. */
+export interface ToolDefinition extends Omit<ToolOptions<JsonSchema, AnyContext>, 'inputSchema'> {
+  inputSchema: Schema;
+  outputSchema?: Schema;
+  execute?(input: unknown, call: ToolContext): unknown;
+  source?: string;
+  memoryBytes?: number;
+  agent?: AgentToolOptions['agent'];
+}
+
+/** `Context` is what it needs of the run's context, and `Output` what it ends the run with, if it does. */
+export interface Tool<Context = AnyContext, Output = never> {
+  readonly kind: 'tool';
+  readonly definition: Partial<ToolDefinition>;
+  /** Never set: it only carries the types. */
+  readonly types?: (context: Context) => Output;
+}
+
+export interface McpServer {
+  readonly kind: 'mcp';
+  readonly definition: McpServerOptions;
+}
+
+/** Defines a tool. To type its `context`, annotate the second parameter of `execute` as `ToolContext<Yours>`. */
+export function tool<
+  InputSchema extends Schema,
+  OutputSchema extends Schema | undefined = undefined,
+  Context = AnyContext,
+>(options: RunnableToolOptions<InputSchema, OutputSchema, Context>): Tool<Context>;
+/** Without `execute`, a call to the tool ends the run, and its arguments are the output. */
+export function tool<InputSchema extends Schema>(
+  options: Pick<ToolOptions<InputSchema, AnyContext>, 'name' | 'description' | 'inputSchema'> & { execute?: undefined },
+): Tool<AnyContext, Infer<InputSchema, JsonObject>>;
+export function tool(definition: Partial<ToolDefinition>): Tool {
+  return { kind: 'tool', definition };
+}
+
+/** A tool from source text, run in QuickJS under limits of time and memory. */
+export function sourceTool(definition: SourceToolOptions): Tool {
+  return { kind: 'tool', definition };
+}
+
+/** An agent as a tool, where it needs more than listing the agent itself among `tools` or `steps` gives. */
+export function agentTool(definition: AgentToolOptions): Tool {
+  return { kind: 'tool', definition };
+}
+
+/** The tools of an MCP server, over stdio (`command`) or streamable HTTP (`url`). A run keeps the list that it starts with. */
+export function mcpServer(definition: McpServerOptions): McpServer {
+  return { kind: 'mcp', definition };
+}

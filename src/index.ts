@@ -1,0 +1,25 @@
+export type { Duration } from './core/duration.js';
+export { type ErrorCode, type ErrorInfo, PawlError } from './core/errors.js';
+export { type FoldedRun, foldEvents, type RunEvent } from './core/events.js';
+export type { Json, JsonObject, JsonSchema } from './core/json.js';
+export type { InputMessage, Message, ToolCall } from './core/messages.js';
+export type { ModelFailure, RetryPolicy } from './core/retry.js';
+export type { Approval, RunInfo, RunOptions, RunRequest, RunResult, RunStatus } from './core/run-types.js';
+export type { ScorerFunction } from './core/scorer-types.js';
+export { type TruncateOptions, truncateMessages, type WindowOptions } from './core/truncate.js';
+export { type Agent, type AgentOptions, agent } from './definitions/agent.js';
+export { type App, defineApp, type OutputOf } from './definitions/app.js';
+export type { Schema } from './definitions/schema.js';
+export {
+  agentTool,
+  type McpServer,
+  mcpServer,
+  sourceTool,
+  type Tool,
+  type ToolContext,
+  tool,
+} from './definitions/tool.js';
+export type { BudgetConfig } from './fleet/types.js';
+export type { Hooks } from './models/hooks.js';
+export type { Routing } from './models/routing.js';
+export type { ProviderConfig } from './models/types.js';

@@ -1,0 +1,57 @@
+import { join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { DataConverter, PayloadCodec } from '@temporalio/common';
+import type { Engine } from '../engine/embedded.js';
+import { type TemporalSettings, temporalSettings } from '../engine/settings.js';
+import { prepareStateDir } from '../engine/state-dir.js';
+import { loadEnvFile } from '../files/env.js';
+
+/** Where Temporal and the store are. Clients and workers must agree on all of it. */
+export interface ConnectionOptions {
+  /** Default: the `TEMPORAL_*` variables. With no address, the embedded engine is used. */
+  temporal?: Partial<TemporalSettings>;
+  /** `postgres://...` or a SQLite path. Default: `PAWL_DATABASE_URL`, else `pawl.db` in `stateDir`. */
+  databaseUrl?: string;
+  /** Default: `PAWL_TASK_QUEUE`, else 'pawl'. */
+  taskQueue?: string;
+  /** Default: '.pawl'. */
+  stateDir?: string;
+  /** Encodes all that Temporal stores, failure messages included. */
+  payloadCodec?: PayloadCodec;
+  /** The variables to read. Default: the process's, and under them `.env`. */
+  env?: NodeJS.ProcessEnv;
+}
+
+export interface Settings {
+  temporal: TemporalSettings;
+  databaseUrl: string;
+  taskQueue: string;
+  stateDir: string;
+  dataConverter: DataConverter;
+  env: NodeJS.ProcessEnv;
+}
+
+export function resolveSettings(options: ConnectionOptions): Settings {
+  const env = options.env ?? { ...process.env };
+  if (!options.env) loadEnvFile('.env', env);
+  const stateDir = resolve(options.stateDir ?? '.pawl');
+  const failureConverterPath = fileURLToPath(new URL('./failure-converter.js', import.meta.url));
+  const databaseUrl = options.databaseUrl ?? env.PAWL_DATABASE_URL?.trim();
+  return {
+    temporal: { ...temporalSettings(env), ...options.temporal },
+    databaseUrl: databaseUrl || join(prepareStateDir(stateDir), 'pawl.db'),
+    taskQueue: options.taskQueue ?? (env.PAWL_TASK_QUEUE?.trim() || 'pawl'),
+    stateDir,
+    dataConverter: options.payloadCodec ? { payloadCodecs: [options.payloadCodec], failureConverterPath } : {},
+    env,
+  };
+}
+
+/** The configured cluster, or else the folder's embedded engine, which is started if need be. */
+export async function reachTemporal({
+  temporal: { address },
+  stateDir,
+}: Settings): Promise<Pick<Engine, 'address' | 'release'> & { uiUrl?: string }> {
+  if (address !== undefined) return { address, release: async () => {} };
+  return (await import('../engine/embedded.js')).ensureEngine({ stateDir });
+}

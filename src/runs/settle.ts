@@ -1,0 +1,82 @@
+import { type Client, type WorkflowExecutionDescription, WorkflowNotFoundError } from '@temporalio/client';
+import { RUN_MEMO } from '../core/activity-types.js';
+import { CANCELLED, type ErrorInfo, isErrorCode } from '../core/errors.js';
+import { endRun, type RunEnd } from '../store/end-run.js';
+import { findRunByKey, forgetUnstarted } from '../store/runs.js';
+import type { RunRow } from '../store/tables.js';
+import type { Store } from '../store/types.js';
+import { wakeQueued } from './signals.js';
+
+/** A client stores a run and then starts its workflow. After this long, it has died between the two. */
+const START_GRACE_MS = 60_000;
+const DEADLINE_MS = 5000;
+
+const TERMINATED: ErrorInfo = {
+  code: 'terminated',
+  message: "The run's workflow was terminated, timed out or is gone. Start a new run on its thread to go on.",
+};
+
+export interface Backend {
+  store: Store;
+  temporal: Client;
+}
+
+export async function describeWorkflow(
+  temporal: Client,
+  workflowId: string,
+): Promise<WorkflowExecutionDescription | undefined> {
+  try {
+    return await temporal.withDeadline(Date.now() + DEADLINE_MS, () =>
+      temporal.workflow.getHandle(workflowId).describe(),
+    );
+  } catch (error) {
+    if (error instanceof WorkflowNotFoundError) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * Ends a run in the store if its workflow has closed without doing so, as a terminated one does.
+ * Returns the run as it now is: nothing, if it never reached Temporal and has been forgotten.
+ */
+export async function settleRun({ store, temporal }: Backend, run: RunRow): Promise<RunRow | undefined> {
+  if (run.ended_at !== null) return run;
+  const described = await describeWorkflow(temporal, run.workflow_id);
+  const workflow = described && hosts(described, run) ? described : undefined;
+  if (workflow?.status.name === 'RUNNING' || workflow?.status.name === 'CONTINUED_AS_NEW') return run;
+  const neverStarted = !workflow && run.chain === null;
+  if (neverStarted && (run.status !== 'pending' || Date.now() - run.created_at < START_GRACE_MS)) return run;
+
+  const end = neverStarted ? undefined : await endOf(temporal, workflow);
+  const next = await store.write({ lock: `run:${run.key}` }, async (tx) => {
+    const now = await findRunByKey(tx.db, run.key);
+    if (!now || now.ended_at !== null || now.workflow_id !== run.workflow_id) return undefined;
+    if (end) return endRun(tx, now, end);
+    await forgetUnstarted(tx, run.key);
+    return undefined;
+  });
+  if (next) await wakeQueued(temporal, next);
+  return findRunByKey(store.db, run.key);
+}
+
+/** A workflow id can be used again, so the workflow that has it now may be another run's. */
+function hosts(workflow: WorkflowExecutionDescription, run: RunRow): boolean {
+  if (run.chain !== null) return workflow.raw.workflowExecutionInfo?.firstRunId === run.chain;
+  return workflow.memo?.[RUN_MEMO] === run.key;
+}
+
+async function endOf(temporal: Client, workflow: WorkflowExecutionDescription | undefined): Promise<RunEnd> {
+  const execution = workflow?.runId ?? null;
+  if (workflow?.status.name === 'CANCELLED') {
+    return { status: 'cancelled', error: CANCELLED, execution };
+  }
+  if (workflow?.status.name === 'FAILED') {
+    const failure = await temporal.workflow
+      .getHandle(workflow.workflowId, workflow.runId)
+      .result()
+      .catch((error: Error) => error.cause);
+    const { type, message } = (failure ?? {}) as { type?: string; message?: string };
+    if (isErrorCode(type) && message) return { status: 'failed', error: { code: type, message }, execution };
+  }
+  return { status: 'terminated', error: TERMINATED, execution };
+}

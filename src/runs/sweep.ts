@@ -1,0 +1,99 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inBatches } from '../store/contents.js';
+import type { RunRow } from '../store/tables.js';
+import { nextInLine } from '../store/threads.js';
+import type { Logger } from '../telemetry/logger.js';
+import { type Backend, settleRun } from './settle.js';
+import { wakeAnswered, wakeQueued } from './signals.js';
+
+const SWEEP_MS = 3000;
+/** Temporal's lists lag behind its workflows, and its clock may differ from this one. */
+const LIST_OVERLAP_MS = 60_000;
+const RUNS_PER_SWEEP = 10;
+
+interface Sweep extends Backend {
+  taskQueue: string;
+  /** How far the round of all open runs has come. */
+  cursor: string;
+  listedUntil: number;
+}
+
+/** Does, until `signal` aborts, what a terminated workflow or a client that died has left undone. */
+export async function keepSweeping(
+  backend: Backend & { taskQueue: string },
+  logger: Logger,
+  signal: AbortSignal,
+): Promise<void> {
+  const sweep: Sweep = { ...backend, cursor: '', listedUntil: Date.now() - 24 * 3_600_000 };
+  while (await sleep(SWEEP_MS, true, { signal }).catch(() => false)) {
+    for (const chore of [settleListed, settleInTurn, wakeWaiting]) {
+      if (!signal.aborted)
+        await chore(sweep).catch((err: unknown) => logger.debug({ err }, `The sweep's ${chore.name} failed`));
+    }
+  }
+}
+
+/** Finds the workflows that were stopped from outside in one query, however many runs are open. */
+async function settleListed(sweep: Sweep): Promise<void> {
+  const { store, temporal, taskQueue } = sweep;
+  const now = Date.now();
+  const since = new Date(sweep.listedUntil - LIST_OVERLAP_MS).toISOString();
+  const query = `TaskQueue = ${JSON.stringify(taskQueue)} AND ExecutionStatus IN ("Terminated", "TimedOut") AND CloseTime > "${since}"`;
+  const ids: string[] = [];
+  await temporal.withDeadline(now + SWEEP_MS * 3, async () => {
+    for await (const { workflowId } of temporal.workflow.list({ query })) ids.push(workflowId);
+  });
+  for (const batch of inBatches(ids)) {
+    const open = store.db
+      .selectFrom('runs')
+      .selectAll()
+      .where('ended_at', 'is', null)
+      .where('workflow_id', 'in', batch);
+    for (const run of await open.execute()) await settleRun(sweep, run);
+  }
+  sweep.listedUntil = now;
+}
+
+/** Asks after a few open runs each time, which in the end finds those that no list shows. */
+async function settleInTurn(sweep: Sweep): Promise<void> {
+  const runs: RunRow[] = await sweep.store.db
+    .selectFrom('runs')
+    .selectAll()
+    .where('ended_at', 'is', null)
+    .where('workflow_id', '>', sweep.cursor)
+    .where('task_queue', '=', sweep.taskQueue)
+    .where('created_at', '<', Date.now() - SWEEP_MS)
+    .orderBy('workflow_id')
+    .limit(RUNS_PER_SWEEP)
+    .execute();
+  sweep.cursor = runs.length < RUNS_PER_SWEEP ? '' : (runs.at(-1)?.workflow_id ?? '');
+  for (const run of runs) await settleRun(sweep, run);
+}
+
+async function wakeWaiting({ store: { db }, temporal, taskQueue }: Sweep): Promise<void> {
+  const freed = await db
+    .selectFrom('runs')
+    .leftJoin('threads', 'threads.id', 'runs.thread_id')
+    .select('runs.thread_id')
+    .distinct()
+    .where('runs.ended_at', 'is', null)
+    .where('runs.status', '=', 'queued')
+    .where('runs.task_queue', '=', taskQueue)
+    .where('threads.active_run', 'is', null)
+    .execute();
+  for (const { thread_id } of freed) {
+    const next = await nextInLine(db, thread_id);
+    if (next?.status === 'queued') await wakeQueued(temporal, next);
+  }
+
+  const answered = await db
+    .selectFrom('approvals')
+    .innerJoin('runs', 'runs.key', 'approvals.run_key')
+    .select(['runs.workflow_id', 'approvals.call_id', 'approvals.status'])
+    .where('approvals.delivered', '=', (eb) => eb.lit(0))
+    .where('approvals.status', '!=', 'pending')
+    .where('runs.task_queue', '=', taskQueue)
+    .execute();
+  for (const row of answered)
+    await wakeAnswered(temporal, row, { callId: row.call_id, approved: row.status === 'approved' });
+}

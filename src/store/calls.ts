@@ -1,0 +1,96 @@
+import { type ErrorInfo, PawlError } from '../core/errors.js';
+import type { RunEventBody } from '../core/events.js';
+import { changeRun, lockRun, type RunChange } from './runs.js';
+import type { CallRow, RunRow } from './tables.js';
+import { lockThread } from './threads.js';
+import type { Queries, Transaction } from './types.js';
+
+// Store first, then complete: a call's outcome is written here before Temporal hears of it, and the first writer wins.
+
+/** One attempt of one call. */
+export interface Attempt {
+  id: string;
+  runKey: string;
+  /** Temporal's run id with the call's logical position. */
+  callKey: string;
+  /** Temporal's run id. */
+  execution: string;
+  /** For a tool call: where the model asked for it. */
+  address?: { message: string; callId: string };
+}
+
+/** How a call ended for good. */
+export type Outcome<Value> = { value: Value } | { error: ErrorInfo; details?: object };
+
+export interface Standing<Value> {
+  run: RunRow;
+  call: CallRow | undefined;
+  outcome: Outcome<Value> | undefined;
+}
+
+/** Locks the run, and reads how far the call has come. */
+export async function lockCall<Value>(tx: Transaction, { runKey, callKey }: Attempt): Promise<Standing<Value>> {
+  const run = await lockRun(tx, runKey);
+  const call = await tx.db.selectFrom('calls').selectAll().where('key', '=', callKey).executeTakeFirst();
+  return { run, call, outcome: call?.outcome ? (JSON.parse(call.outcome) as Outcome<Value>) : undefined };
+}
+
+/** Whether an earlier attempt began and never reported: its worker was lost, or is stalled. */
+export function wasAbandoned(call: CallRow | undefined, attempt: Attempt): call is CallRow {
+  return call?.in_flight === 1 && call.holder !== attempt.id;
+}
+
+/** Makes this attempt the call's holder, and returns its number. */
+export async function holdCall(tx: Transaction, attempt: Attempt, { run, call }: Standing<unknown>): Promise<number> {
+  await assertOpen(tx, run, attempt.execution);
+  const held = { holder: attempt.id, in_flight: 1, flushed: 0, attempts: (call?.attempts ?? 0) + 1 };
+  if (call) {
+    await updateCall(tx.db, attempt, held);
+  } else {
+    const address = { message_id: attempt.address?.message ?? null, call_id: attempt.address?.callId ?? null };
+    await tx.db
+      .insertInto('calls')
+      .values({ key: attempt.callKey, run_key: run.key, ...address, ...held, failures: 0, outcome: null })
+      .execute();
+  }
+  return held.attempts;
+}
+
+/** Refuses new work on a run that has ended, unless Temporal has reset it, which opens it again. */
+export async function assertOpen(tx: Transaction, run: RunRow, execution: string): Promise<void> {
+  if (run.ended_at === null) return;
+  if (run.ended_by === execution) throw new PawlError('cancelled', `The run "${run.id}" has ended.`);
+  await changeRun(tx, run, { set: { status: 'running', ended_at: null, ended_by: null, error: null } });
+  const thread = await lockThread(tx, run.thread_id);
+  // A thread that has moved on stays as it is.
+  if (thread?.active_run === null && thread.head === run.head) {
+    await tx.db.updateTable('threads').set({ active_run: run.key }).where('id', '=', thread.id).execute();
+  }
+}
+
+export async function updateCall(db: Queries, { callKey }: Attempt, set: Partial<CallRow>): Promise<void> {
+  await db.updateTable('calls').set(set).where('key', '=', callKey).execute();
+}
+
+/** Stores how the call ended. A run that ended meanwhile is only told what it spent. */
+export async function settleCall<Value>(
+  tx: Transaction,
+  attempt: Attempt,
+  { run, outcome, change }: { run: RunRow; outcome: Outcome<Value>; change: RunChange },
+): Promise<Outcome<Value>> {
+  await updateCall(tx.db, attempt, { outcome: JSON.stringify(outcome), in_flight: 0 });
+  await changeRun(tx, run, run.ended_at === null ? change : { spent: change.spent });
+  return outcome;
+}
+
+/** Adds the `batch`th batch of an attempt's events, unless it is there, or the call has passed to another attempt. */
+export async function streamEvents(
+  tx: Transaction,
+  attempt: Attempt,
+  { batch, events }: { batch: number; events: readonly RunEventBody[] },
+): Promise<void> {
+  const { run, call } = await lockCall(tx, attempt);
+  if (run.ended_at !== null || call?.holder !== attempt.id || call.in_flight === 0 || call.flushed >= batch) return;
+  await updateCall(tx.db, attempt, { flushed: batch });
+  await changeRun(tx, run, { events });
+}

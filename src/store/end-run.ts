@@ -1,0 +1,110 @@
+import type { ErrorInfo } from '../core/errors.js';
+import type { RunEventBody } from '../core/events.js';
+import { type ToolMessage, toolCallsOf } from '../core/messages.js';
+import type { Addition, Summary } from '../core/plan.js';
+import type { EndStatus } from '../core/run-types.js';
+import type { Outcome } from './calls.js';
+import { deleteContent } from './contents.js';
+import { readInbox } from './inbox.js';
+import { type Link, linkMessages, readBack } from './messages.js';
+import { changeRun, requestId } from './runs.js';
+import type { RunRow } from './tables.js';
+import { commitThread, lockThread, nextInLine, threadModel } from './threads.js';
+import type { Queries, Transaction } from './types.js';
+
+export interface RunEnd {
+  status: EndStatus;
+  error?: ErrorInfo;
+  /** Temporal's id for the execution that ended, where it is known. */
+  execution: string | null;
+  /** How far the workflow knows the run to have come. Without it, the store's own record is used. */
+  progress?: { head: string | null; additions: Addition[]; workflowStep: number; summary?: Summary };
+}
+
+/** Ends a locked run, however it ended, and leaves its thread well formed and free. Returns the run to wake. */
+export async function endRun(tx: Transaction, run: RunRow, end: RunEnd): Promise<RunRow | undefined> {
+  const { status, error, execution } = end;
+  const hasOpened = run.versions !== null;
+  const events: RunEventBody[] = [];
+  if (!hasOpened) await deleteContent(tx.db, requestId(run.key));
+  if (hasOpened && status !== 'completed') events.push(...(await abandonOpenWork(tx.db, run)));
+  const left = hasOpened ? await leaveThread(tx, run, end) : {};
+  await changeRun(tx, run, {
+    set: { ...left, status, error: error ? JSON.stringify(error) : null, ended_at: Date.now(), ended_by: execution },
+    events: [...events, { type: 'run_end', status, error }],
+  });
+  const next = await nextInLine(tx.db, run.thread_id);
+  return next?.status === 'queued' ? next : undefined;
+}
+
+async function abandonOpenWork(db: Queries, run: RunRow): Promise<RunEventBody[]> {
+  const approvals = db.updateTable('approvals').where('run_key', '=', run.key);
+  const answer = JSON.stringify({ approved: false, reason: 'The run ended.' });
+  await approvals.set({ status: 'denied', answer }).where('status', '=', 'pending').execute();
+  await approvals.set({ delivered: 1 }).execute();
+  const streaming = await db
+    .selectFrom('calls')
+    .select('key')
+    .where('run_key', '=', run.key)
+    .where('message_id', 'is', null)
+    .where('in_flight', '=', 1)
+    .executeTakeFirst();
+  return streaming ? [{ type: 'reset' }] : [];
+}
+
+async function leaveThread(tx: Transaction, run: RunRow, { status, progress }: RunEnd): Promise<Partial<RunRow>> {
+  const thread = await lockThread(tx, run.thread_id);
+  if (!thread) return {};
+  // A call may have stored more than the workflow got to hear before it was stopped.
+  const known = progress && (status === 'completed' || progress.head === run.head) ? progress : undefined;
+  const from = known ? known.head : run.head;
+  const results = known?.additions.length
+    ? known.additions
+    : status === 'completed'
+      ? []
+      : await closeOpenCalls(tx.db, run, from);
+  const unread = await readInbox(tx.db, run.key, run.inbox_read);
+  const branch = { threadId: thread.id, treeId: thread.lineage_id, runKey: run.key };
+  const { head } = await linkMessages(tx.db, branch, from, [...results, ...unread]);
+
+  const told = progress?.workflowStep ?? 0;
+  const workflowStep =
+    run.workflow_step === null ? null : status === 'completed' ? told : Math.max(told, run.workflow_step);
+  if (thread.active_run === run.key) {
+    const summary = progress?.summary && JSON.stringify(progress.summary);
+    const change = `run ${run.id} ${status}`;
+    await commitThread(tx, thread, { head, workflowStep, model: threadModel(thread), runId: run.id, change, summary });
+  }
+  return { head, workflow_step: workflowStep, inbox_read: run.inbox_read + unread.length };
+}
+
+/** A result for each call of the last message: the one that its tool stored, or else word that there is none. */
+async function closeOpenCalls(db: Queries, run: RunRow, head: string | null): Promise<Link[]> {
+  const [last] = head === null ? [] : await readBack(db, head, 1);
+  const open = last ? toolCallsOf(last.message) : [];
+  if (open.length === 0) return [];
+  const rows = await db
+    .selectFrom('calls')
+    .select(['call_id', 'outcome'])
+    .where('run_key', '=', run.key)
+    .where('message_id', '=', head)
+    .execute();
+  return open.map(({ id, name }) => {
+    const attempts = rows.filter((row) => row.call_id === id);
+    const stored = attempts.find((row) => row.outcome !== null)?.outcome;
+    const outcome = stored ? (JSON.parse(stored) as Outcome<{ stored: string }>) : undefined;
+    if (outcome && 'value' in outcome) return { stored: outcome.value.stored };
+    const unfinished =
+      attempts.length > 0
+        ? 'The run ended while this call ran. It may have taken effect.'
+        : 'The run ended before this call had a result.';
+    const message: ToolMessage = {
+      role: 'tool',
+      toolCallId: id,
+      name,
+      content: outcome?.error.message ?? unfinished,
+      isError: true,
+    };
+    return { message };
+  });
+}

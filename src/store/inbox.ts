@@ -1,0 +1,31 @@
+import type { UserMessage } from '../core/messages.js';
+import { putContent } from './contents.js';
+import type { Queries, Transaction } from './types.js';
+
+/** Leaves a message for a locked run's next turn. Sent again under the same id, it is left once, and this gives `false`. */
+export async function addToInbox(
+  { db }: Transaction,
+  runKey: string,
+  id: string,
+  message: UserMessage,
+): Promise<boolean> {
+  const waiting = await readInbox(db, runKey, 0);
+  if (waiting.some(({ stored }) => stored === id)) return false;
+  await putContent(db, { id, runKey, value: message });
+  await db
+    .insertInto('inbox')
+    .values({ run_key: runKey, seq: waiting.length + 1, content_id: id })
+    .execute();
+  return true;
+}
+
+/** The messages after the first `read`, ready to be linked. */
+export function readInbox(db: Queries, runKey: string, read: number): Promise<{ stored: string }[]> {
+  return db
+    .selectFrom('inbox')
+    .select('content_id as stored')
+    .where('run_key', '=', runKey)
+    .where('seq', '>', read)
+    .orderBy('seq')
+    .execute();
+}

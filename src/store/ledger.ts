@@ -1,0 +1,48 @@
+import type { ErrorCode } from '../core/errors.js';
+import type { Usage } from '../core/model-types.js';
+import { isoTime } from './ids.js';
+import type { RunChange } from './runs.js';
+import type { LedgerRow, RunRow } from './tables.js';
+import type { Queries } from './types.js';
+
+export interface LedgerEntry {
+  attemptId: string;
+  /** `provider/model` */
+  model: string;
+  outcome: LedgerRow['outcome'];
+  errorCode?: ErrorCode;
+  usage?: Usage;
+  costUsd?: number | null;
+  latencyMs?: number;
+}
+
+/**
+ * Enters an attempt once, and returns what to add to its run's totals.
+ * An attempt that was taken for abandoned may still report, and then corrects its entry.
+ */
+export async function enterInLedger(db: Queries, run: RunRow, entry: LedgerEntry): Promise<RunChange['spent']> {
+  const { attemptId, model, outcome, usage, costUsd = null } = entry;
+  const at = Date.now();
+  const facts = {
+    outcome,
+    error_code: entry.errorCode ?? null,
+    input_tokens: usage?.inputTokens ?? null,
+    output_tokens: usage?.outputTokens ?? null,
+    cost_usd: costUsd,
+    latency_ms: entry.latencyMs === undefined ? null : Math.round(entry.latencyMs),
+  };
+  const whose = { run_id: run.id, owner: run.owner, batch_id: run.batch_id, agent: run.agent };
+  const provider = model.slice(0, model.indexOf('/'));
+  const entered = await db
+    .insertInto('ledger')
+    .values({ id: attemptId, ...whose, provider, model, ...facts, day: isoTime(at).slice(0, 10), at })
+    .onConflict((conflict) =>
+      outcome === 'abandoned'
+        ? conflict.doNothing()
+        : conflict.column('id').doUpdateSet(facts).where('ledger.outcome', '=', 'abandoned'),
+    )
+    .returning('id')
+    .executeTakeFirst();
+  if (!entered || !usage) return undefined;
+  return { inputTokens: usage.inputTokens ?? 0, outputTokens: usage.outputTokens ?? 0, costUsd };
+}

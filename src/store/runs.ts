@@ -1,0 +1,170 @@
+import type { Updateable } from 'kysely';
+import type { ErrorInfo } from '../core/errors.js';
+import type { RunEvent, RunEventBody } from '../core/events.js';
+import { canonicalJson, clip } from '../core/json.js';
+import { type Message, textOf } from '../core/messages.js';
+import type { RunInfo, RunRequest, RunUsage, RunVersions } from '../core/run-types.js';
+import { inBatches, missingData } from './contents.js';
+import { digest, isoTime, newId } from './ids.js';
+import type { RunRow, Tables } from './tables.js';
+import type { Queries, Transaction } from './types.js';
+
+/** The ids of a run's values among the contents. */
+export const requestId = (runKey: string): string => `${runKey}:request`;
+export const setupId = (runKey: string): string => `${runKey}:setup`;
+export const resultId = (runKey: string): string => `${runKey}:result`;
+
+type Placement = Pick<RunRow, 'key' | 'id' | 'task_queue'> &
+  Partial<Pick<RunRow, 'workflow_id' | 'chain' | 'owner' | 'parent_id' | 'ancestors' | 'batch_id'>>;
+
+// Runs take a thread in the order of this time, so two from one process never share it.
+let lastCreatedAt = 0;
+
+/** The row of a run that has not opened yet. */
+export function newRunRow(
+  request: Omit<RunRequest, 'input'> & { input?: string | Message[] },
+  placement: Placement,
+): RunRow {
+  const { agent, input, threadId = newId('thr') } = request;
+  const last = typeof input === 'string' ? input : input?.at(-1);
+  lastCreatedAt = Math.max(Date.now(), request.threadId === undefined ? 0 : lastCreatedAt + 1);
+  return {
+    ...{ workflow_id: placement.id, chain: null, owner: null, parent_id: null, ancestors: '[]', batch_id: null },
+    ...{ ended_by: null, error: null, versions: null, head: null, workflow_step: null, ended_at: null },
+    ...{ inbox_read: 0, last_event: 0, input_tokens: 0, output_tokens: 0, cost_usd: 0, unpriced_calls: 0 },
+    agent,
+    thread_id: threadId,
+    request_hash: digest(canonicalJson({ ...request, onBusy: undefined })),
+    preview: JSON.stringify(clip(typeof last === 'object' ? textOf(last) : (last ?? ''), 200)),
+    status: 'pending',
+    created_at: lastCreatedAt,
+    ...placement,
+  };
+}
+
+export function findRunByKey(db: Queries, key: string): Promise<RunRow | undefined> {
+  return db.selectFrom('runs').selectAll().where('key', '=', key).executeTakeFirst();
+}
+
+/** The latest run with that id. */
+export function findRun(db: Queries, id: string): Promise<RunRow | undefined> {
+  return db
+    .selectFrom('runs')
+    .selectAll()
+    .where('id', '=', id)
+    .orderBy('created_at', 'desc')
+    .limit(1)
+    .executeTakeFirst();
+}
+
+/** Reads a run, and keeps others from changing it or its calls until the transaction ends. */
+export async function lockRun(tx: Transaction, key: string): Promise<RunRow> {
+  await tx.lock(`run:${key}`);
+  const run = await findRunByKey(tx.db, key);
+  if (!run) throw missingData(`The run ${key}`);
+  return run;
+}
+
+/** Removes a run whose workflow never started, which frees its id. */
+export async function forgetUnstarted({ db }: Transaction, key: string): Promise<void> {
+  const gone = await db
+    .deleteFrom('runs')
+    .where('key', '=', key)
+    .where('chain', 'is', null)
+    .returning('key')
+    .executeTakeFirst();
+  if (gone) await db.deleteFrom('contents').where('run_key', '=', key).execute();
+}
+
+export interface RunChange {
+  set?: Updateable<Tables['runs']>;
+  events?: readonly RunEventBody[];
+  /** A cost of `null` is unknown, and makes the run's cost unknown. */
+  spent?: RunUsage & { costUsd: number | null };
+}
+
+/** Changes a run. Its events and what it spent also go to the runs above it. */
+export async function changeRun(
+  tx: Transaction,
+  run: Pick<RunRow, 'key' | 'id' | 'ancestors'>,
+  change: RunChange,
+): Promise<void> {
+  const { events = [], spent } = change;
+  const at = Date.now();
+  const above = events.length > 0 || spent ? (JSON.parse(run.ancestors) as string[]) : [];
+  for (const key of [run.key, ...above]) {
+    const isOwn = key === run.key;
+    // The row's lock makes events commit in the order of their numbers, so a reader never passes one by.
+    const row = await tx.db
+      .updateTable('runs')
+      .set((eb) => ({
+        ...(isOwn && change.set),
+        last_event: eb('last_event', '+', events.length),
+        ...(spent && {
+          input_tokens: eb('input_tokens', '+', spent.inputTokens),
+          output_tokens: eb('output_tokens', '+', spent.outputTokens),
+          cost_usd: eb('cost_usd', '+', spent.costUsd ?? 0),
+          unpriced_calls: eb('unpriced_calls', '+', spent.costUsd === null ? 1 : 0),
+        }),
+      }))
+      .where('key', '=', key)
+      // A run that has ended takes nothing more from a sub-agent that outlives it.
+      .$if(!isOwn, (update) => update.where('ended_at', 'is', null))
+      .returning('last_event')
+      .executeTakeFirst();
+    if (!row || events.length === 0) continue;
+    const subRun = isOwn ? undefined : run.id;
+    const first = row.last_event - events.length + 1;
+    const rows = events.map((event, index) => ({
+      run_key: key,
+      seq: first + index,
+      at,
+      json: JSON.stringify({ ...event, subRun }),
+    }));
+    for (const batch of inBatches(rows)) await tx.db.insertInto('events').values(batch).execute();
+    tx.notify(key);
+  }
+}
+
+export async function readEvents(
+  db: Queries,
+  runKey: string,
+  page: { after: number; limit: number },
+): Promise<RunEvent[]> {
+  const rows = await db
+    .selectFrom('events')
+    .select(['seq', 'at', 'json'])
+    .where('run_key', '=', runKey)
+    .where('seq', '>', page.after)
+    .orderBy('seq')
+    .limit(page.limit)
+    .execute();
+  return rows.map(({ seq, at, json }) => ({ seq, ...(JSON.parse(json) as RunEventBody), at: isoTime(at) }));
+}
+
+export function spendOf(run: RunRow): Pick<RunInfo, 'usage' | 'costUsd'> {
+  return {
+    usage: { inputTokens: run.input_tokens, outputTokens: run.output_tokens },
+    // Rounding takes out the noise of adding floats.
+    costUsd: run.unpriced_calls > 0 ? null : Number(run.cost_usd.toFixed(12)),
+  };
+}
+
+export function toRunInfo(run: RunRow): RunInfo {
+  return {
+    id: run.id,
+    agent: run.agent,
+    status: run.status,
+    threadId: run.thread_id,
+    preview: JSON.parse(run.preview) as string,
+    workflowStep: run.workflow_step,
+    ...spendOf(run),
+    ...(run.error !== null && { error: JSON.parse(run.error) as ErrorInfo }),
+    ...(run.versions !== null && { versions: JSON.parse(run.versions) as RunVersions }),
+    ...(run.parent_id !== null && { parentId: run.parent_id }),
+    ...(run.batch_id !== null && { batchId: run.batch_id }),
+    workflowId: run.workflow_id,
+    createdAt: isoTime(run.created_at),
+    ...(run.ended_at !== null && { endedAt: isoTime(run.ended_at) }),
+  };
+}

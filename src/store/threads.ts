@@ -1,0 +1,93 @@
+import { PawlError } from '../core/errors.js';
+import type { ThreadState } from '../core/version-types.js';
+import { newId } from './ids.js';
+import type { RunRow, ThreadRow } from './tables.js';
+import type { Queries, Transaction } from './types.js';
+
+export function findThread(db: Queries, id: string): Promise<ThreadRow | undefined> {
+  return db.selectFrom('threads').selectAll().where('id', '=', id).executeTakeFirst();
+}
+
+/** Reads a thread, and keeps others from changing it until the transaction ends. */
+export async function lockThread(tx: Transaction, id: string): Promise<ThreadRow | undefined> {
+  await tx.lock(`thread:${id}`);
+  return findThread(tx.db, id);
+}
+
+/** Adds a thread with no version yet. A fork names the lineage and the version that it comes from. */
+export async function insertThread(
+  { db }: Transaction,
+  thread: Pick<ThreadRow, 'id' | 'owner'> & Partial<Pick<ThreadRow, 'lineage_id' | 'version_id' | 'active_run'>>,
+): Promise<ThreadRow> {
+  const now = Date.now();
+  const empty = { version_id: null, head: null, workflow_step: null, model: null, summary: null, active_run: null };
+  const row = { ...empty, lineage_id: newId('tree'), created_at: now, updated_at: now, ...thread };
+  await db.insertInto('threads').values(row).execute();
+  return row;
+}
+
+/** A caller with no owner is the operator, and reaches every thread. */
+export function assertThreadOwner(thread: Pick<ThreadRow, 'id' | 'owner'> | undefined, owner: string | null): void {
+  if (!thread || owner === null || thread.owner === owner) return;
+  throw new PawlError('not_found', `You have no thread "${thread.id}", and the id is not free. Choose another.`);
+}
+
+export function threadBusy(id: string): PawlError {
+  return new PawlError('thread_busy', `A run has the thread "${id}". Wait for it to end, or cancel it.`);
+}
+
+/** Gives a locked thread a new version, and frees it. */
+export async function commitThread(
+  tx: Transaction,
+  thread: ThreadRow,
+  next: Omit<ThreadState, 'threadId'> & { change: string; summary?: string | null },
+): Promise<string> {
+  const { change, summary = thread.summary, ...state } = next;
+  const id = newId('thread');
+  const now = Date.now();
+  await tx.lock(`lineage:${thread.lineage_id}`);
+  await tx.db
+    .insertInto('versions')
+    .values((eb) => ({
+      ...{ id, kind: 'thread' as const, lineage_id: thread.lineage_id, parent_id: thread.version_id },
+      seq: eb
+        .selectFrom('versions')
+        .select((inner) => inner(inner.fn.coalesce(inner.fn.max('seq'), inner.lit(0)), '+', inner.lit(1)).as('seq'))
+        .where('lineage_id', '=', thread.lineage_id),
+      ...{ thread_id: thread.id, owner: thread.owner, change, created_at: now },
+      json: JSON.stringify({ threadId: thread.id, ...state } satisfies ThreadState),
+    }))
+    .execute();
+  const model = state.model && JSON.stringify(state.model);
+  await tx.db
+    .updateTable('threads')
+    .set({
+      version_id: id,
+      head: state.head,
+      workflow_step: state.workflowStep,
+      model,
+      summary,
+      active_run: null,
+      updated_at: now,
+    })
+    .where('id', '=', thread.id)
+    .execute();
+  return id;
+}
+
+export function threadModel(thread: ThreadRow | undefined): string[] | null {
+  return thread?.model ? (JSON.parse(thread.model) as string[]) : null;
+}
+
+/** The run whose turn on the thread is next: the oldest that has not had it yet. */
+export function nextInLine(db: Queries, threadId: string): Promise<RunRow | undefined> {
+  return db
+    .selectFrom('runs')
+    .selectAll()
+    .where('thread_id', '=', threadId)
+    .where('status', 'in', ['pending', 'queued'])
+    .orderBy('created_at')
+    .orderBy('key')
+    .limit(1)
+    .executeTakeFirst();
+}

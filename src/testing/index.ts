@@ -1,0 +1,8 @@
+export {
+  type Script,
+  type ScriptedProvider,
+  type ScriptedReply,
+  type ScriptedRequest,
+  startScriptedProvider,
+} from './provider/index.js';
+export { startTestApp, type TestApp, type TestAppOptions } from './test-app.js';

@@ -1,0 +1,24 @@
+import { DefaultLogger, Runtime } from '@temporalio/worker';
+import type { Logger } from '../telemetry/logger.js';
+
+const LEVELS = { TRACE: 'trace', DEBUG: 'trace', INFO: 'debug', WARN: 'warn', ERROR: 'error' } as const;
+
+let current: Logger | undefined;
+
+/** Sends Temporal's own logs to the latest worker's logger. A runtime that the user has installed is left alone. */
+export function installRuntime(logger: Logger): void {
+  const isFirst = current === undefined;
+  current = logger;
+  if (!isFirst) return;
+  try {
+    Runtime.install({
+      shutdownSignals: [],
+      logger: new DefaultLogger('INFO', ({ level, message, meta: { error, taskToken: _, ...fields } = {} }) => {
+        current?.[LEVELS[level]]({ ...fields, err: error }, message);
+      }),
+      telemetryOptions: { logging: { filter: { core: 'ERROR', other: 'ERROR' }, forward: {} } },
+    });
+  } catch (err) {
+    logger.debug({ err }, "Temporal's runtime was already installed");
+  }
+}

@@ -1,0 +1,23 @@
+import { createDefinitions } from '../../activities/run/definitions.js';
+import { createEndWatch } from '../../activities/run/end-watch.js';
+import { createRunConfigs } from '../../activities/run/run-config.js';
+import type { Services } from '../../activities/services.js';
+import { createFleet } from '../fleet/fleet.js';
+import { createMessageCache } from '../store/message-cache.js';
+import { createMcpPool } from '../tools/mcp.js';
+
+type Given = Pick<Services, 'catalog' | 'store' | 'gateway' | 'temporal' | 'logger' | 'draining'>;
+
+export function createServices(given: Given): Services {
+  const { store, gateway, logger, catalog } = given;
+  const definitions = createDefinitions(store);
+  return {
+    ...given,
+    definitions,
+    fleet: createFleet({ store, gateway, logger, config: catalog.app }),
+    mcp: createMcpPool(),
+    configs: createRunConfigs(store.db, definitions),
+    messages: createMessageCache(store.db),
+    ends: createEndWatch(store.db),
+  };
+}

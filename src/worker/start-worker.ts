@@ -1,0 +1,156 @@
+import { setMaxListeners } from 'node:events';
+import { Client } from '@temporalio/client';
+import { NativeConnection, type WorkerOptions as TemporalWorkerOptions, Worker } from '@temporalio/worker';
+import { createActivities } from '../../activities/index.js';
+import type { Services } from '../../activities/services.js';
+import { type Duration, toMs } from '../core/duration.js';
+import { messageOf, PawlError } from '../core/errors.js';
+import type { App } from '../definitions/app.js';
+import { compileApp } from '../definitions/catalog.js';
+import { createGateway } from '../models/gateway.js';
+import { type ConnectionOptions, reachTemporal, resolveSettings, type Settings } from '../runs/settings.js';
+import { keepSweeping } from '../runs/sweep.js';
+import { providerQueue } from '../runs/task-queues.js';
+import { openStore } from '../store/open.js';
+import { createLogger, type Logger, type LogLevel } from '../telemetry/logger.js';
+import { workflowBundle } from './bundle.js';
+import { installRuntime } from './runtime.js';
+import { createServices } from './services.js';
+
+export interface WorkerOptions extends ConnectionOptions {
+  app: App;
+  /** Model calls and tool calls at once. Each provider with limits has as many again. Default: 2,000. */
+  maxConcurrentCalls?: number;
+  /** How long calls in flight may take to finish once the worker is told to stop. Default: '10m'. */
+  shutdownGrace?: Duration;
+  /** The signals that stop the worker. Default: SIGTERM and SIGINT. */
+  shutdownSignals?: readonly NodeJS.Signals[];
+  /** Default: `PAWL_LOG_LEVEL`, else 'info'. */
+  logLevel?: LogLevel;
+}
+
+export interface RunningWorker {
+  readonly address: string;
+  readonly taskQueue: string;
+  /** Temporal's UI, on the embedded engine. */
+  readonly uiUrl?: string;
+  /** Settles once the worker has stopped. It rejects if the worker could not go on. */
+  readonly finished: Promise<void>;
+  /** Stops polling, and lets the calls in flight finish. */
+  stop(): Promise<void>;
+}
+
+type Cleanup = () => Promise<unknown>;
+
+/** Checks the app, and serves its runs until it is stopped. */
+export async function startWorker(options: WorkerOptions): Promise<RunningWorker> {
+  const cleanups: Cleanup[] = [];
+  const cleanUp = async (): Promise<void> => {
+    // One that fails must not keep the embedded engine from being released.
+    for (const cleanup of cleanups.splice(0).reverse()) await cleanup().catch(() => {});
+  };
+  try {
+    const { finished, drain, ...where } = await launch(options, cleanups);
+    const { shutdownSignals = ['SIGTERM', 'SIGINT'] } = options;
+    for (const signal of shutdownSignals) process.once(signal, drain);
+    cleanups.push(async () => shutdownSignals.map((signal) => process.off(signal, drain)));
+    const done = finished.finally(cleanUp);
+    return {
+      ...where,
+      finished: done,
+      stop() {
+        drain();
+        return done;
+      },
+    };
+  } catch (error) {
+    await cleanUp();
+    throw error;
+  }
+}
+
+async function launch(
+  options: WorkerOptions,
+  cleanups: Cleanup[],
+): Promise<Omit<RunningWorker, 'stop'> & { drain(): void }> {
+  const { app } = options;
+  const settings = resolveSettings({ payloadCodec: app.payloadCodec, ...options });
+  const { taskQueue, dataConverter } = settings;
+  const gateway = createGateway({ providers: app.providers, env: settings.env });
+  const logger = createLogger({ level: options.logLevel, redact: gateway.redact });
+  const catalog = await compileApp(app, gateway);
+
+  const engine = await reachTemporal(settings);
+  cleanups.push(engine.release);
+  const store = await openStore(settings.databaseUrl);
+  cleanups.push(store.close);
+  const connection = await connect(settings, engine.address, logger);
+  cleanups.push(() => connection.close());
+  const temporal = new Client({ connection, namespace: settings.temporal.namespace, dataConverter });
+  const draining = new AbortController();
+  setMaxListeners(0, draining.signal);
+  const services = createServices({ catalog, store, gateway, temporal, logger, draining: draining.signal });
+  cleanups.push(services.fleet.close, services.mcp.close);
+
+  const workers = await createWorkers(services, { ...options, settings, connection });
+  const drain = (): void => {
+    if (!draining.signal.aborted) logger.info({ taskQueue }, 'Stopping: calls in flight will finish');
+    draining.abort();
+    for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
+  };
+  const running = [
+    ...workers.map((worker) => worker.run().finally(drain)),
+    keepSweeping({ store, temporal, taskQueue }, logger, draining.signal),
+  ];
+  logger.info({ address: engine.address, taskQueue, agents: [...catalog.agents.keys()] }, 'The worker is polling');
+  const finished = Promise.allSettled(running).then(async () => void (await Promise.all(running)));
+  return { address: engine.address, uiUrl: engine.uiUrl, taskQueue, finished, drain };
+}
+
+async function connect({ temporal }: Settings, address: string, logger: Logger): Promise<NativeConnection> {
+  installRuntime(logger);
+  try {
+    return await NativeConnection.connect({ ...temporal, address });
+  } catch (cause) {
+    const message = `Cannot reach Temporal at ${address}: ${messageOf(cause)}. Check the TEMPORAL_* variables, and that it is up.`;
+    throw new PawlError('unavailable', message, { cause });
+  }
+}
+
+/** One worker for the runs, and one for the calls of each provider that has limits. */
+async function createWorkers(
+  services: Services,
+  options: WorkerOptions & { settings: Settings; connection: NativeConnection },
+): Promise<Worker[]> {
+  const { app, settings, connection, maxConcurrentCalls = 2000, shutdownGrace = '10m' } = options;
+  const { taskQueue, dataConverter } = settings;
+  const activities = createActivities(services);
+  const taken = Object.keys(app.activities ?? {}).find((name) => name in activities);
+  if (taken) throw new PawlError('invalid_config', `Pawl has an activity named "${taken}". Rename yours.`);
+
+  const shared: Omit<TemporalWorkerOptions, 'taskQueue'> = {
+    connection,
+    dataConverter,
+    namespace: settings.temporal.namespace,
+    maxConcurrentActivityTaskExecutions: maxConcurrentCalls,
+    // Well inside the heartbeat timeout, so that a busy worker is not taken for a lost one.
+    maxHeartbeatThrottleInterval: '2s',
+    shutdownGraceTime: toMs(shutdownGrace),
+  };
+  const main = await Worker.create({
+    ...shared,
+    taskQueue,
+    activities: { ...app.activities, ...activities },
+    workflowBundle: await workflowBundle({ workflowsPath: app.workflowsPath, ...dataConverter }),
+    // How long a run waits for this worker, should it die, before another may take it.
+    stickyQueueScheduleToStartTimeout: '2s',
+  });
+  const limited = Object.entries(app.providers ?? {}).filter(
+    ([, { limits, models = {} }]) => limits || Object.values(models).some((model) => model.limits),
+  );
+  const { callModel } = activities;
+  const others = limited.map(([name]) =>
+    Worker.create({ ...shared, taskQueue: providerQueue(taskQueue, name), activities: { callModel } }),
+  );
+  return [main, ...(await Promise.all(others))];
+}

@@ -1,0 +1,55 @@
+import {
+  type ActivityOptions,
+  CancellationScope,
+  type LocalActivityOptions,
+  proxyActivities,
+  proxyLocalActivities,
+} from '@temporalio/workflow';
+import type { RunActivities } from '../src/core/activity-types.js';
+
+/** Activities count real failures in the store. Temporal's count is only a backstop, since lost workers add to it. */
+const SPARE_ATTEMPTS = 25;
+
+interface CallOptions {
+  summary: string;
+  maxAttempts: number;
+  taskQueue?: string;
+}
+
+function retry(maxAttempts: number): ActivityOptions['retry'] {
+  return { initialInterval: '200ms', maximumInterval: '3s', maximumAttempts: maxAttempts + SPARE_ATTEMPTS };
+}
+
+/** A model call or tool call. It keeps its own time, which waiting for a rate limit or the database does not use up. */
+export function remote({ summary, maxAttempts, taskQueue }: CallOptions): RunActivities {
+  return proxyActivities<RunActivities>({
+    summary,
+    taskQueue,
+    startToCloseTimeout: '30 days',
+    heartbeatTimeout: '8s',
+    cancellationType: 'TRY_CANCEL',
+    retry: retry(maxAttempts),
+  });
+}
+
+export function local({ summary, maxAttempts, timeoutMs }: CallOptions & { timeoutMs: number }): RunActivities {
+  return proxyLocalActivities<RunActivities>({
+    summary,
+    startToCloseTimeout: timeoutMs + 60_000,
+    cancellationType: 'TRY_CANCEL',
+    retry: retry(maxAttempts),
+  });
+}
+
+/** Short, idempotent work on the store. It is retried for as long as the store is away, and never cut short. */
+export function bookkeeping<T, Activities = RunActivities>(
+  summary: string,
+  work: (activities: Activities) => Promise<T>,
+): Promise<T> {
+  const options: LocalActivityOptions = {
+    summary,
+    startToCloseTimeout: '2 minutes',
+    retry: { initialInterval: '200ms', maximumInterval: '3s' },
+  };
+  return CancellationScope.nonCancellable(() => work(proxyLocalActivities(options) as Activities));
+}

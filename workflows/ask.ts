@@ -1,0 +1,30 @@
+import type { Ask } from '../src/core/activity-types.js';
+import { textOf, userMessage } from '../src/core/messages.js';
+import type { RunState } from '../src/core/plan.js';
+import { currentModel, dueTool, type Run } from './run.js';
+
+/** Chooses how to ask the current model: force where that works, instruct where it does not. */
+export function nextAsk(run: Run): Ask {
+  const { plan, state } = run;
+  const model = currentModel(run);
+  const tool = dueTool(run);
+
+  if (tool !== undefined && (state.askForArguments || !model.canCallTools)) {
+    instruct(state, `Write the arguments for the tool "${tool}" as one JSON object, and nothing else.`);
+    return { for: 'arguments', tool };
+  }
+  if (tool !== undefined) {
+    if (!model.canForceTool) instruct(state, `Call the tool "${tool}" now, and no other.`);
+    return { for: 'call', tool };
+  }
+  if (plan.order.length > 0)
+    return state.misses > 0 || !model.canCallTools ? { for: 'answer', hideTools: true } : { for: 'answer' };
+  return { for: plan.mustCall && state.turn === 0 ? 'some_call' : 'anything' };
+}
+
+/** An instruction joins the conversation, since a change to the system text would void signed reasoning. */
+function instruct({ additions }: RunState, text: string): void {
+  const last = additions.at(-1);
+  const alreadySaid = last && 'message' in last && textOf(last.message) === text;
+  if (!alreadySaid) additions.push({ message: userMessage(text) });
+}

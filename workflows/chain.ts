@@ -1,0 +1,91 @@
+import { sleep } from '@temporalio/workflow';
+import type { Ask, ModelFailureDetails, ModelOutcome, ModelReply } from '../src/core/activity-types.js';
+import type { ErrorCode, ErrorInfo } from '../src/core/errors.js';
+import { clip } from '../src/core/json.js';
+import type { Bench, RunState } from '../src/core/plan.js';
+import { chainError } from '../src/core/retry.js';
+import { uiText } from '../src/core/ui-text.js';
+import { remote } from './activities.js';
+import { codedFailure, describeFailure, runFailure } from './failures.js';
+import { currentModel, place, type Run } from './run.js';
+
+const FAILURES_KEPT = 20;
+
+/** The failures that another model may not have, and how long each keeps a model out. Any other ends the run. */
+const BENCHED_UNTIL: Partial<Record<ErrorCode, Bench['until']>> = {
+  rate_limited: 'progress',
+  provider_unavailable: 'progress',
+  quota_exhausted: 'end',
+  invalid_api_key: 'end',
+  model_not_found: 'end',
+  context_exceeded: 'end',
+  content_filtered: 'end',
+  invalid_request: 'end',
+};
+
+/** Makes one model call. It gives no reply when it has moved down the chain or shortened the prompt instead. */
+export async function askChain(run: Run, ask: Ask): Promise<ModelReply | undefined> {
+  const { state } = run;
+  try {
+    let outcome = await callModel(run, ask);
+    if (outcome.type === 'needs_summary') outcome = await callModel(run, { for: 'summary' });
+    if (outcome.type === 'summary') state.summary = outcome.summary;
+    if (outcome.type !== 'reply') return undefined;
+    Object.assign(state, { head: outcome.head, inboxRead: outcome.inboxRead, additions: [], circuitWaitedMs: 0 });
+    return outcome;
+  } catch (error) {
+    const failure = describeFailure(error);
+    const until = BENCHED_UNTIL[failure.code];
+    if (until === undefined) throw error;
+    const { circuitOpen, retryAfterMs } = (codedFailure(error)?.details?.[0] ?? {}) as ModelFailureDetails;
+    await giveUpOnModel(run, failure, circuitOpen ? { until: 'circuit', retryAfterMs } : { until });
+    return undefined;
+  }
+}
+
+function callModel(run: Run, ask: Ask): Promise<ModelOutcome> {
+  const { plan, state } = run;
+  const { id: model, taskQueue } = currentModel(run);
+  const { head, additions, inboxRead, summary, fellBackFrom } = state;
+  state.fellBackFrom = undefined;
+  const label = `${uiText(model, 80)} · ${ask.for === 'summary' ? 'summary' : place(run)}`;
+  const request = { model, ask, additions, head, inboxRead, summary, fellBackFrom };
+  return remote({ summary: label, maxAttempts: plan.maxAttempts, taskQueue }).callModel({
+    ...request,
+    run: state.run,
+    position: state.position++,
+  });
+}
+
+/** Moves to the next model that is not out, or fails the run if there is none. */
+export async function giveUpOnModel(run: Run, error: ErrorInfo, bench: Omit<Bench, 'failure'>): Promise<void> {
+  const { plan, state } = run;
+  const failure = { model: currentModel(run).id, code: error.code, message: clip(error.message, 2000) };
+  state.benched = plan.models.map((_, index) =>
+    index === state.model ? { ...bench, failure } : (state.benched[index] ?? null),
+  );
+  state.failures = [...state.failures, failure].slice(-FAILURES_KEPT);
+  Object.assign(state, { misses: 0, askForArguments: false });
+
+  if (!state.benched.includes(null)) await waitForCircuit(run);
+  const later = state.benched.indexOf(null, state.model + 1);
+  const next = later >= 0 ? later : state.benched.indexOf(null);
+  if (next < 0) throw runFailure(chainError(state.benched.flatMap((out) => out?.failure ?? [])));
+  if (next !== state.model) state.fellBackFrom = failure;
+  state.model = next;
+}
+
+async function waitForCircuit({ plan, state }: Run): Promise<void> {
+  const waits = state.benched.flatMap((out) => (out?.until === 'circuit' ? Math.max(out.retryAfterMs ?? 0, 1000) : []));
+  const waitMs = Math.min(...waits, plan.circuitWaitMs - state.circuitWaitedMs);
+  if (waits.length === 0 || waitMs <= 0) return;
+  await sleep(waitMs, { summary: 'every model that is left has an open circuit' });
+  state.circuitWaitedMs += waitMs;
+  state.benched = state.benched.map((out) => (out?.until === 'circuit' ? null : out));
+}
+
+/** A long run outlives outages, so after an accepted reply a model that was only down may be tried again. */
+export function noteProgress(state: RunState): void {
+  const benched = state.benched.map((out) => (out?.until === 'end' ? out : null));
+  Object.assign(state, { benched, misses: 0, askForArguments: false });
+}

@@ -1,0 +1,60 @@
+import type { CloseRequest } from '../src/core/activity-types.js';
+import type { Answer } from '../src/core/plan.js';
+import { nextAsk } from './ask.js';
+import { askChain, giveUpOnModel, noteProgress } from './chain.js';
+import { describeFailure, runFailure } from './failures.js';
+import { judge } from './judge.js';
+import { currentModel, type Run } from './run.js';
+import { runCalls } from './tool-calls.js';
+
+const MAX_REASKS = 3;
+
+/** The agent loop. It gives the answer, or nothing when its host has asked for a pause, or throws a coded failure. */
+export async function runLoop(run: Run): Promise<Answer | undefined> {
+  while (!run.shouldPause()) {
+    const answer = run.state.calls ? await runCalls(run, run.state.calls) : await takeTurn(run);
+    if (answer) return answer;
+  }
+  return undefined;
+}
+
+async function takeTurn(run: Run): Promise<Answer | undefined> {
+  const { plan, state } = run;
+  if (state.turn >= plan.maxTurns) {
+    const message = `The agent "${plan.agent}" had no answer after ${plan.maxTurns} turns. Raise its \`maxTurns\`, or go on from thread ${state.threadId}.`;
+    throw runFailure({ code: 'max_turns', message });
+  }
+
+  const ask = nextAsk(run);
+  const reply = await askChain(run, ask);
+  if (!reply) return undefined;
+
+  const verdict = judge(plan, ask, reply);
+  if (verdict.type === 'miss') {
+    state.additions.push(...verdict.corrections);
+    state.askForArguments ||= verdict.ignoredTool || state.misses > 0;
+    if (++state.misses > MAX_REASKS) await giveUpOnModel(run, verdict.error, { until: 'end' });
+    return undefined;
+  }
+
+  state.turn++;
+  noteProgress(state);
+  if (verdict.type === 'answer') return verdict.answer;
+  state.calls = verdict.calls;
+  return undefined;
+}
+
+/** What `closeRun` needs once the loop has given an answer or thrown. */
+export function closeRequest(run: Run, outcome: { answer: Answer } | { error: unknown }): CloseRequest {
+  const { head, additions, workflowStep, summary, failures, deniedStep, inboxRead, turn } = run.state;
+  const request = { run: run.state.run, progress: { head, additions, workflowStep, summary } };
+  if ('error' in outcome) return { ...request, ending: failedEnding(outcome.error) };
+  const canGoOn = turn < run.plan.maxTurns && !outcome.answer.finalCalls;
+  const told = { model: currentModel(run).id, failures, deniedStep, inboxRead: canGoOn ? inboxRead : undefined };
+  return { ...request, ending: { status: 'completed', ...outcome.answer, ...told } };
+}
+
+export function failedEnding(cause: unknown): CloseRequest['ending'] {
+  const error = describeFailure(cause);
+  return { status: error.code === 'cancelled' ? 'cancelled' : 'failed', error };
+}

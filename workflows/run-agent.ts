@@ -1,0 +1,93 @@
+import {
+  condition,
+  continueAsNew,
+  defineQuery,
+  defineSignal,
+  isCancellation,
+  setHandler,
+  TemporalFailure,
+  workflowInfo,
+} from '@temporalio/workflow';
+import {
+  ANSWER_APPROVAL_SIGNAL,
+  type CloseRequest,
+  type Closing,
+  THREAD_FREE_SIGNAL,
+} from '../src/core/activity-types.js';
+import type { RunInput } from '../src/core/plan.js';
+import type { ApprovalAnswer, RunResult } from '../src/core/run-types.js';
+import { bookkeeping } from './activities.js';
+import { describeFailure, runFailure } from './failures.js';
+import { closeRequest, failedEnding, runLoop } from './loop.js';
+import type { Run } from './run.js';
+
+/** How many steps are done. `null` until the run has its thread. */
+export const workflowStepQuery = defineQuery<number | null>('workflowStep');
+export const answerApprovalSignal = defineSignal<[ApprovalAnswer & { callId: string }]>(ANSWER_APPROVAL_SIGNAL);
+const threadFreeSignal = defineSignal(THREAD_FREE_SIGNAL);
+
+const isHistoryLong = (): boolean => workflowInfo().continueAsNewSuggested;
+
+/** Hosts one run: opens it, answers its signals, renews its history and closes it. */
+export async function runAgent(input: RunInput): Promise<RunResult> {
+  let opened = input?.resume;
+  setHandler(workflowStepQuery, () => opened?.state.workflowStep ?? null);
+  setHandler(answerApprovalSignal, (signal) => {
+    const call = opened?.state.calls?.find(({ id }) => id === signal?.callId);
+    if (call && typeof signal.approved === 'boolean') call.signalled ??= signal;
+  });
+
+  try {
+    opened ??= await open(input);
+    const result = opened && (await drive({ ...opened, shouldPause: isHistoryLong }));
+    if (result) return result;
+  } catch (error) {
+    // Anything else is a bug in workflow code. Temporal then holds the run until a fix is deployed.
+    if (isCancellation(error) || !(error instanceof TemporalFailure)) throw error;
+    const state = opened?.state;
+    throw runFailure(describeFailure(error), state && { threadId: state.threadId, workflowStep: state.workflowStep });
+  }
+  return continueAsNew<typeof runAgent>(opened ? { agent: input.agent, resume: opened } : input);
+}
+
+/** Waits for the thread if another run has it. It gives nothing if the history has grown long meanwhile. */
+async function open(input: RunInput): Promise<RunInput['resume']> {
+  let woken = false;
+  setHandler(threadFreeSignal, () => {
+    woken = true;
+  });
+  do {
+    woken = false;
+    const opening = await bookkeeping('open the run', ({ openRun }) =>
+      openRun({ input, chain: workflowInfo().firstExecutionRunId }),
+    );
+    if (!('queued' in opening)) return opening;
+    try {
+      await condition(() => woken, '10 minutes', { summary: 'waiting for the thread' });
+    } catch (error) {
+      await close({ run: opening.queued, ending: failedEnding(error) });
+      throw error;
+    }
+  } while (!isHistoryLong());
+  return undefined;
+}
+
+/** Gives the run's result, or nothing if it has paused. */
+async function drive(run: Run): Promise<RunResult | undefined> {
+  try {
+    for (;;) {
+      const answer = await runLoop(run);
+      if (!answer) return undefined;
+      const closing = await close(closeRequest(run, { answer }));
+      // Otherwise a message came in during the last reply, and it gets its turn.
+      if ('result' in closing) return closing.result;
+    }
+  } catch (error) {
+    if (error instanceof TemporalFailure) await close(closeRequest(run, { error }));
+    throw error;
+  }
+}
+
+function close(request: CloseRequest): Promise<Closing> {
+  return bookkeeping('close the run', ({ closeRun }) => closeRun(request));
+}

@@ -1,0 +1,109 @@
+import { CancellationScope, executeChild, isCancellation, uuid4 } from '@temporalio/workflow';
+import { type ToolOutcome, type ToolRequest, WORKFLOW_TYPE } from '../src/core/activity-types.js';
+import { clip } from '../src/core/json.js';
+import { userMessage } from '../src/core/messages.js';
+import type { Addition, Answer, CallState, PlannedTool, RunInput } from '../src/core/plan.js';
+import { uiText } from '../src/core/ui-text.js';
+import { bookkeeping, local, remote } from './activities.js';
+import { awaitApproval } from './approval.js';
+import { describeFailure, runFailure } from './failures.js';
+import { dueTool, place, type Run } from './run.js';
+
+/** Runs the open calls of the latest reply side by side. It gives an answer if one of them ends the run. */
+export async function runCalls(run: Run, calls: CallState[]): Promise<Answer | undefined> {
+  const { plan, state } = run;
+  // All are awaited even if one throws, so that no sub-agent is left open.
+  const settled = await Promise.allSettled(calls.map((call) => call.result ?? runCall(run, call)));
+  for (const outcome of settled) if (outcome.status === 'rejected') throw outcome.reason;
+  if (calls.some((call) => !call.result)) return undefined;
+
+  state.calls = undefined;
+  state.additions.push(...calls.flatMap((call) => call.result ?? []));
+  for (const { name } of calls.filter((call) => call.approval === 'edited')) {
+    state.additions.push({ message: userMessage(`A person changed the arguments before "${name}" ran.`) });
+  }
+
+  const made = calls.filter(({ result }) => !(result && 'correction' in result));
+  const [step] = dueTool(run) === undefined ? [] : made;
+  if (step?.failure !== undefined && plan.isPipeline) {
+    const message = `${step.failure} To go on, start a run with threadId "${state.threadId}" and workflowStep ${state.workflowStep}.`;
+    throw runFailure({ code: 'tool_failed', message });
+  }
+  if (step?.approval === 'denied') state.deniedStep = step.name;
+  else if (step) state.workflowStep++;
+
+  const finals = made.filter((call) => toolOf(run, call).runsAs === 'final');
+  if (!finals[0]) return undefined;
+  const output = finals[0].parsed ?? { value: finals[0].input ?? null };
+  return { output, finishReason: 'tool_calls', finalCalls: finals.map(({ id }) => id) };
+}
+
+export function toolOf({ plan }: Run, call: CallState): PlannedTool {
+  return plan.tools.find(({ name }) => name === call.name) as PlannedTool;
+}
+
+/** Gives the call its result, unless the run pauses while it waits for a person. */
+async function runCall(run: Run, call: CallState): Promise<void> {
+  const { plan, state } = run;
+  const tool = toolOf(run, call);
+  const address = { run: state.run, message: state.head as string, callId: call.id };
+  const told = (content: string, isError?: true): Addition => ({
+    message: { role: 'tool', toolCallId: call.id, name: call.name, content, isError },
+  });
+
+  if (tool.runsAs === 'final') {
+    call.result = told('Handed to the caller.');
+    return;
+  }
+  if (call.needsApproval) {
+    const answer = await awaitApproval(run, call, address);
+    if (!answer) return;
+    call.approval = answer.approved ? (answer.edited ? 'edited' : 'approved') : 'denied';
+    if (!answer.approved) {
+      call.result = told(`The call was denied, and did not run. ${answer.reason ?? ''}`.trim(), true);
+      return;
+    }
+  }
+
+  const workflowStep = plan.isPipeline ? state.workflowStep : undefined;
+  const request = { tool: tool.name, input: call.input ?? call.preview, ...address, workflowStep };
+  try {
+    const { stored } = await dispatch(tool, request, plan.isPipeline ? place(run) : tool.name);
+    call.result = { stored };
+  } catch (error) {
+    const { code, message } = describeFailure(error);
+    if (code !== 'tool_failed' && code !== 'unavailable') throw error;
+    call.failure = message;
+    call.result = told(message, true);
+  }
+}
+
+async function dispatch(tool: PlannedTool, request: ToolRequest, summary: string): Promise<ToolOutcome> {
+  if (tool.runsAs === 'activity') return remote({ ...tool, summary }).callTool(request);
+  if (tool.runsAs === 'local') return local({ ...tool, summary }).callTool(request);
+  const subRun = await runSubAgent(tool.agent as string, request);
+  return bookkeeping(summary, ({ callTool }) => callTool({ ...request, subRun }));
+}
+
+async function runSubAgent(agent: string, request: ToolRequest): Promise<ToolRequest['subRun']> {
+  const { run: parent, message, callId, workflowStep } = request;
+  const id = `${clip(agent, 64)}-${uuid4()}`;
+  const input: RunInput = {
+    agent,
+    input: JSON.stringify(request.input),
+    ticket: { parent, message, callId, workflowStep },
+  };
+  try {
+    await executeChild(WORKFLOW_TYPE, {
+      workflowId: id,
+      args: [input],
+      staticSummary: `${uiText(agent)}, as a sub-agent`,
+      parentClosePolicy: 'REQUEST_CANCEL',
+    });
+    return { id };
+  } catch (error) {
+    if (CancellationScope.current().consideredCancelled && isCancellation(error)) throw error;
+    const failure = describeFailure(error);
+    return { id, error: `${failure.code}: ${failure.message}` };
+  }
+}
