@@ -6,12 +6,16 @@ import type { Infer, Schema } from '../definitions/schema.js';
 import { readHealth } from '../fleet/health.js';
 import { readSpend } from '../fleet/spend.js';
 import { type ConnectionOptions, resolveSettings } from '../runs/settings.js';
+import { type Agents, agentsOf } from './agents/index.js';
 import { type ApprovalFilter, listApprovals } from './approvals.js';
+import { type Batches, batchesOf } from './batches/index.js';
+import { type Evals, evalsOf } from './evals/index.js';
 import { listRuns, type RunFilter } from './list-runs.js';
 import type { Page } from './paging.js';
 import { type RunHandle, runHandle } from './run-handle.js';
 import { method, openSession, type Session } from './session.js';
 import { startRun } from './start-run.js';
+import { type Threads, threadsOf } from './threads/index.js';
 
 export interface ClientOptions extends ConnectionOptions {
   /** Told when a wait is going nowhere, as no worker polls or Temporal is away. Default: a line on stderr. */
@@ -50,6 +54,10 @@ export interface Pawl<A extends App = App> {
   spend(query: Omit<Parameters<typeof readSpend>[1], 'owner'>): ReturnType<typeof readSpend>;
   /** The state of each model's circuit. */
   health(): ReturnType<typeof readHealth>;
+  readonly threads: Threads;
+  readonly batches: Batches;
+  readonly evals: Evals;
+  readonly agents: Agents;
   /** A client on the same connections that reaches only what it starts under this owner. */
   forOwner(owner: string): Pawl<A>;
   close(): Promise<void>;
@@ -72,6 +80,10 @@ export function clientOf<A extends App>(session: Session): Pawl<A> {
       readSpend(store, { ...query, owner: owner ?? undefined }),
     ),
     health: method(session, ({ store }) => readHealth(store)),
+    threads: threadsOf(session),
+    batches: batchesOf(session),
+    evals: evalsOf(session),
+    agents: agentsOf(session),
     forOwner(owner) {
       assertId('owner', owner);
       return clientOf({ ...session, owner });

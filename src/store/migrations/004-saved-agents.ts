@@ -1,0 +1,2 @@
+/** Agents that were saved as data. */
+export const savedAgents: readonly string[] = [];
