@@ -98,6 +98,7 @@ async function overHttp(
   const { provider } = target;
   const { draft } = exchange;
   const { signal } = watchdog;
+  draft.cap = request.settings.maxOutputTokens;
   const body = bodyOf(request, exchange.call.providerOptions);
   const { headers: authorisation, token, project } = await abortable(credentialsFor(provider), signal);
   exchange.token = token;

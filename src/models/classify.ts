@@ -14,7 +14,9 @@ const CONTEXT =
   /context_length_exceeded|exceed_context_size|request_too_large|ContextWindowExceeded|prompt (is )?too long|maximum (context|prompt) length|(exceed\w*|greater than|longer than) (the )?(\w+ ){0,2}(context (window|length|size|limit)|model length)|input token count.{0,40}exceeds|input is too long/i;
 const QUOTA =
   /insufficient_quota|credit_balance_exhausted|(spend|usage)_limit_(exceeded|reached)|budget_exceeded|billing_(error|hard_limit|not_active)|credit balance is too low|specified (\w+ )?API usage limits|prepayment credits|"quotaId":"[^"]*PerDay/i;
-const BAD_KEY = /API_KEY_INVALID|invalid_api_key|API key (not valid|expired)|incorrect API key/i;
+// Without a database, LiteLLM answers any key but its master key by complaining of that.
+const BAD_KEY =
+  /no_db_connection|No connected db|API_KEY_INVALID|invalid_api_key|API key (not valid|expired)|incorrect API key/i;
 const FILTERED = /"content_filter"|content_policy_violation|ContentPolicyViolation|invalid_prompt|flagged/i;
 const NO_MODEL =
   /model_not_found|DeploymentNotFound|not a valid model|invalid model|unknown model|model not exist|supported API model names|\bmodel \S{1,200} (does not exist|not found)/i;

@@ -63,6 +63,7 @@ test.each(
       {},
       'context_exceeded',
     ],
+    ['litellm', 400, { type: 'no_db_connection', message: 'No connected db.' }, {}, 'invalid_api_key'],
     ['litellm', 422, { type: 'budget_exceeded' }, {}, 'quota_exhausted'],
     ['lmstudio', 400, 'The prompt is greater than the context length', {}, 'context_exceeded'],
     ['ollama', 404, "model 'm' not found", {}, 'model_not_found'],
@@ -135,6 +136,15 @@ test.each(['compatible', 'anthropic', 'ollama'])('a broken connection to %s can 
   expect(await fail(type)).toMatchObject({ code: 'provider_unavailable', retryable: true });
   raw.handle = (response) => response.writeHead(200).write('{"id":', () => response.destroy());
   expect(await fail(type)).toMatchObject({ code: 'provider_unavailable', retryable: true });
+});
+
+test('a server that never reports an incomplete response is judged by its token count', async () => {
+  const finishOf = async (fields) => {
+    raw.answer(200, { status: 'completed', output: [], usage: { input_tokens: 1, output_tokens: 16 }, ...fields });
+    return (await modelsAt('openai').generate({ model: 'p/m', messages: 'Hi', maxOutputTokens: 16 })).finishReason;
+  };
+  expect(await finishOf({})).toBe('length');
+  expect(await finishOf({ incomplete_details: null })).toBe('stop');
 });
 
 test("a reply carries the provider's rate-limit headers", async () => {

@@ -61,7 +61,9 @@ export function responsesReader(draft: Draft): Reader<WireEvent, WireResponse> {
       const { parts, refusal } = readItems(items);
       Object.assign(draft, { parts, refusal });
     }
-    if (status !== 'incomplete') draft.finishReason = 'stop';
+    // llama.cpp calls every response completed, and has no `incomplete_details` at all.
+    const capped = incomplete === undefined && draft.usage.outputTokens === draft.cap;
+    if (status !== 'incomplete') draft.finishReason = capped ? 'length' : 'stop';
     else if (incomplete?.reason === 'content_filter') draft.finishReason = 'content_filter';
     else draft.finishReason = /^max_(output_)?tokens$/.test(incomplete?.reason ?? 'max_tokens') ? 'length' : 'other';
     draft.model ||= response.model;

@@ -35,6 +35,8 @@ export class Draft {
   refusal = '';
   /** `whole`: the reply is complete, though usage may follow. `closed`: nothing follows. */
   state: 'open' | 'whole' | 'closed' = 'open';
+  /** The request's output cap, for a server that does not say when it was reached. */
+  cap?: number;
   model?: string;
   raw: unknown;
   private calls = 0;
