@@ -1,0 +1,26 @@
+import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const OUT = 'dist/console';
+const PREACT_NOTICE = `/*! Includes Preact.\n\n${readFileSync('node_modules/preact/LICENSE', 'utf8')}*/`;
+
+/** Bundles the browser code. */
+export async function buildConsole() {
+  const { outputFiles } = await build({
+    entryPoints: ['main.tsx', 'index.html', 'icon.svg'].map((name) => `src/console/app/${name}`),
+    loader: { '.html': 'copy', '.svg': 'copy' },
+    outdir: OUT,
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    target: ['chrome123', 'firefox128', 'safari17.5'],
+    footer: { js: PREACT_NOTICE },
+    write: false,
+  });
+  mkdirSync(OUT, { recursive: true });
+  // A service that is running never reads half a file.
+  for (const { path, contents } of outputFiles) {
+    writeFileSync(`${path}.${process.pid}`, contents);
+    renameSync(`${path}.${process.pid}`, path);
+  }
+}
