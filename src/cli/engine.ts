@@ -1,0 +1,50 @@
+import { createHash } from 'node:crypto';
+import { join } from 'node:path';
+import { PawlError } from '../core/errors.js';
+import { type Engine, ensureEngine } from '../engine/embedded.js';
+import { tryLock, type Unlock } from '../engine/file-lock.js';
+import { prepareStateDir } from '../engine/state-dir.js';
+import type { Settings } from '../runs/settings.js';
+import { note } from './print.js';
+
+const LOCK_WAIT_MS = 1000;
+
+export interface EnginePorts {
+  temporalPort?: number;
+  uiPort?: number;
+  ui?: boolean;
+}
+
+/** Starts or joins this folder's engine, unless a cluster is configured. */
+export async function holdEngine(settings: Settings, ports: EnginePorts = {}): Promise<Engine | undefined> {
+  if (settings.temporal.address !== undefined) return undefined;
+  const { temporalPort: port = portFromEnv(settings), uiPort, ui } = ports;
+  return ensureEngine({ stateDir: settings.stateDir, port, uiPort, ui, log: note });
+}
+
+function portFromEnv({ env }: Settings): number | undefined {
+  const text = env.PAWL_TEMPORAL_PORT?.trim();
+  if (!text) return undefined;
+  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new PawlError('invalid_config', `PAWL_TEMPORAL_PORT is "${text}". Set it to a port, or to 0 for a free one.`);
+}
+
+// Temporal lists a worker for minutes after it has gone, so a lasting worker shows itself by a lock instead.
+function workerLock({ stateDir, taskQueue }: Settings): string {
+  const queue = createHash('sha256').update(taskQueue).digest('hex').slice(0, 12);
+  return join(prepareStateDir(stateDir), `worker-${queue}.lock`);
+}
+
+/** Tells other commands in this folder that they need no worker of their own. */
+export function announceWorker(settings: Settings): Unlock | undefined {
+  return settings.temporal.address === undefined ? tryLock(workerLock(settings), 'shared', LOCK_WAIT_MS) : undefined;
+}
+
+/** Whether runs are someone else's to serve: a cluster's workers, or a `pawl dev` or `pawl worker` in this folder. */
+export function isServed(settings: Settings): boolean {
+  if (settings.temporal.address !== undefined) return true;
+  // Another command that asks this holds the lock too, but only for an instant.
+  const unlock = tryLock(workerLock(settings), 'exclusive', 25);
+  unlock?.();
+  return unlock === undefined;
+}

@@ -1,0 +1,45 @@
+import { CommanderError } from 'commander';
+import { type ErrorCode, errorInfo } from '../core/errors.js';
+import { Interrupted } from './interrupt.js';
+import { note, oneLine, printJson } from './print.js';
+
+/** A command that has printed its own outcome sets `process.exitCode` to one of these. Otherwise it throws. */
+export const EXIT = { failed: 1, usage: 2, unavailable: 3, waiting: 4 } as const;
+
+const MISTAKES: readonly ErrorCode[] = [
+  'invalid_input',
+  'invalid_config',
+  'unknown_agent',
+  'not_found',
+  'id_conflict',
+  'run_ended',
+  'already_answered',
+];
+
+/** Prints why the command ended early, and returns its exit code. */
+export function reportFailure(error: unknown, { json }: { json: boolean }): number {
+  if (error instanceof Interrupted) {
+    if (json) printJson({ error: errorInfo(error) });
+    return error.exitCode;
+  }
+  if (error instanceof CommanderError && error.exitCode === 0) return 0;
+  if (error instanceof CommanderError && error.code === 'commander.help' && !json) return EXIT.usage;
+
+  const { code, message } = error instanceof CommanderError ? usageError(error) : errorInfo(error);
+  if (json) printJson({ error: { code, message } });
+  else note(`pawl: ${oneLine(message)} [${code}]`);
+  if (process.env.PAWL_LOG_LEVEL === 'debug' && error instanceof Error) note(error.stack ?? '');
+  if (code === 'unavailable') return EXIT.unavailable;
+  return MISTAKES.includes(code) ? EXIT.usage : EXIT.failed;
+}
+
+function usageError({ code, message }: CommanderError): { code: ErrorCode; message: string } {
+  const problem = code === 'commander.help' ? 'name a command' : oneLine(message).replace(/^error: |\.$/g, '');
+  return { code: 'invalid_input', message: `${problem}. See --help.` };
+}
+
+/** Ends the process once its output is written. A config file may hold connections that would keep it alive. */
+export async function exit(): Promise<never> {
+  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+  process.exit();
+}
