@@ -1,0 +1,146 @@
+import { assertId } from '../../core/limits.js';
+import { forgetRuns } from '../../fleet/forget.js';
+import { inBatches } from '../../store/contents.js';
+import { eraseRuns, eraseThreads, lockUnsettledRuns } from '../../store/erase.js';
+import type { RunRow, ThreadRow } from '../../store/tables.js';
+import { threadBusy } from '../../store/threads.js';
+import type { Queries } from '../../store/types.js';
+import { isOwn, type Session } from '../session.js';
+import { deleteHistories } from './histories.js';
+import { noSuchThread } from './read.js';
+import type { Deleted } from './types.js';
+
+/** Each thread takes two of Postgres's locks, of which there are some thousands in all. */
+export const THREADS_AT_ONCE = 100;
+
+/** A thread that is to go. One whose runs all failed as they opened has an id, but no row. */
+export interface Doomed {
+  id: string;
+  row: ThreadRow | undefined;
+  runs: RunRow[];
+  /** The threads of its sub-agents. */
+  below: Doomed[];
+}
+
+export async function deleteThread(session: Session, id: string): Promise<Deleted> {
+  assertId('thread id', id);
+  for (;;) {
+    const [thread] = await findDoomed(session, [id]);
+    if (!thread) throw noSuchThread(id);
+    const open = await openRunsOf(session.store.db, thread);
+    if (open.length > 0) {
+      // A run that was terminated a moment ago is still open in the store.
+      await Promise.all(open.map(session.watchdog.checkRun));
+      if ((await openRunsOf(session.store.db, thread)).length > 0) throw threadBusy(id);
+      continue;
+    }
+    const { changed, ...deleted } = await destroy(session, [thread]);
+    if (!changed) return deleted;
+  }
+}
+
+/** The threads with those ids that the session reaches, each with its runs and the threads below it. */
+export async function findDoomed(session: Session, ids: string[]): Promise<Doomed[]> {
+  const { db } = session.store;
+  const threads = await readThreads(session, db, ids);
+  const seen = new Set(ids);
+  for (let level = threads; level.length > 0; ) {
+    const above = new Map(level.flatMap((thread) => thread.runs.map(({ key }) => [key, thread] as const)));
+    const parents = new Map<string, Doomed>();
+    for (const runIds of inBatches(level.flatMap(({ runs }) => runs.map(({ id }) => id)))) {
+      const subRuns = db.selectFrom('runs').select(['thread_id', 'ancestors']).where('parent_id', 'in', runIds);
+      for (const { thread_id, ancestors } of await subRuns.execute()) {
+        // An id can be used again, so only the key tells whose sub-agent it is.
+        const parent = above.get((JSON.parse(ancestors) as string[])[0] ?? '');
+        if (parent && !seen.has(thread_id)) parents.set(thread_id, parent);
+        if (parent) seen.add(thread_id);
+      }
+    }
+    level = await readThreads({ ...session, owner: null }, db, [...parents.keys()]);
+    for (const thread of level) parents.get(thread.id)?.below.push(thread);
+  }
+  return threads;
+}
+
+async function readThreads(session: Session, db: Queries, ids: string[]): Promise<Doomed[]> {
+  const threads = new Map(ids.map((id): [string, Doomed] => [id, { id, row: undefined, runs: [], below: [] }]));
+  for (const batch of inBatches(ids)) {
+    for (const row of await db.selectFrom('threads').selectAll().where('id', 'in', batch).execute()) {
+      if (isOwn(session, row)) (threads.get(row.id) as Doomed).row = row;
+    }
+    for (const run of await db.selectFrom('runs').selectAll().where('thread_id', 'in', batch).execute()) {
+      const { row, runs } = threads.get(run.thread_id) as Doomed;
+      // Another owner's run that was refused this thread still bears its id.
+      if (row ? run.owner === null || run.owner === row.owner : isOwn(session, run)) runs.push(run);
+    }
+  }
+  return [...threads.values()].filter(({ row, runs }) => row || runs.length > 0);
+}
+
+/** The thread and those below it, the lowest first. */
+export function familyOf(thread: Doomed): Doomed[] {
+  return [...thread.below.flatMap(familyOf), thread];
+}
+
+/** The open runs of the thread and of those below it, and any open run that it is a sub-agent of. */
+async function openRunsOf(db: Queries, thread: Doomed): Promise<RunRow[]> {
+  const runs = familyOf(thread).flatMap((each) => each.runs);
+  const keys = [
+    ...runs.filter(({ ended_at }) => ended_at === null).map(({ key }) => key),
+    ...thread.runs.flatMap(({ ancestors }) => JSON.parse(ancestors) as string[]),
+  ];
+  const open: RunRow[] = [];
+  for (const batch of inBatches(keys)) {
+    open.push(
+      ...(await db.selectFrom('runs').selectAll().where('key', 'in', batch).where('ended_at', 'is', null).execute()),
+    );
+  }
+  return open;
+}
+
+export function countOf(threads: Doomed[]): Deleted {
+  return {
+    threads: threads.filter(({ row }) => row).length,
+    runs: threads.reduce((sum, { runs }) => sum + runs.length, 0),
+  };
+}
+
+/**
+ * Deletes threads that have no open run. What leads to a thing goes after the thing, so a delete that fails half-way
+ * can be repeated: histories before their runs, and sub-agents before their parents. A thread that has changed since
+ * it was read is left, and so are those above it.
+ */
+export async function destroy(session: Session, threads: Doomed[]): Promise<Deleted & { changed: boolean }> {
+  const gone = new Set<Doomed>();
+  const all = threads.flatMap(familyOf);
+  for (const group of inBatches(all, THREADS_AT_ONCE)) {
+    const ids = group.map(({ id }) => id).sort();
+    const known = group.flatMap(({ runs }) => runs);
+    await deleteHistories(session, known);
+    await session.store.write({}, async (tx) => {
+      await lockUnsettledRuns(tx, known);
+      for (const id of ids) await tx.lock(`thread:${id}`);
+      const now = new Map((await readThreads({ ...session, owner: null }, tx.db, ids)).map((each) => [each.id, each]));
+      const going = group.filter((thread) => {
+        const mayGo = thread.below.every((each) => gone.has(each)) && isUnchanged(thread, now.get(thread.id));
+        if (mayGo) gone.add(thread);
+        return mayGo;
+      });
+      const runs = going.flatMap((thread) => thread.runs);
+      await eraseThreads(
+        tx,
+        going.flatMap(({ row }) => row ?? []),
+      );
+      await eraseRuns(tx, runs);
+      await forgetRuns(tx, { runKeys: runs.map(({ key }) => key), runIds: runs.map(({ id }) => id) });
+    });
+  }
+  return { ...countOf([...gone]), changed: gone.size < all.length };
+}
+
+function isUnchanged({ row, runs }: Doomed, now: Doomed | undefined): boolean {
+  // Runs with no row of their own to lose can go whatever has become of the id.
+  if (!row) return true;
+  if (now?.row?.version_id !== row.version_id) return false;
+  return now.runs.length === runs.length && now.runs.every(({ ended_at }) => ended_at !== null);
+}

@@ -1,0 +1,89 @@
+import { type Client, isGrpcServiceError, WorkflowNotFoundError } from '@temporalio/client';
+import { RUN_MEMO } from '../../core/activity-types.js';
+import { inBatches } from '../../store/contents.js';
+import type { RunRow } from '../../store/tables.js';
+import { askTemporal, type Session } from '../session.js';
+
+const GRPC_NOT_FOUND = 5;
+const RUNS_AT_ONCE = 8;
+
+/** Has Temporal delete every execution of the runs. An item of a batch shares its workflow, which stays. */
+export async function deleteHistories(session: Session, runs: readonly RunRow[]): Promise<void> {
+  const hosted = runs.filter(({ id, workflow_id }) => workflow_id === id);
+  for (const group of inBatches(hosted, RUNS_AT_ONCE)) {
+    await Promise.all(group.map((run) => deleteChain(session, run)));
+  }
+}
+
+async function deleteChain(session: Session, run: RunRow): Promise<void> {
+  // The newest goes last, since after a failure it leads to the others again.
+  for (const runId of (await executionsOf(session, run)).reverse()) {
+    await unlessGone(session, ({ workflowService, options }) =>
+      workflowService.deleteWorkflowExecution({
+        namespace: options.namespace,
+        workflowExecution: { workflowId: run.workflow_id, runId },
+      }),
+    );
+  }
+}
+
+/** Newest first. A workflow id can be used again, so an execution counts only if it is of the run's own chain. */
+async function executionsOf(session: Session, run: RunRow): Promise<string[]> {
+  const { workflow_id: workflowId, ended_by: last } = run;
+  const chain = run.chain ?? (await unrecordedChain(session, run));
+  if (chain === undefined) return [];
+  if (chain === last) return [chain];
+
+  const found = new Set<string>();
+  // Temporal's list lags, and the links between executions skip those that a reset replaced. Together they have all.
+  for (const start of [last, ...(await listExecutions(session, workflowId))]) {
+    for (let runId = start; runId && !found.has(runId); ) {
+      const links = await linksOf(session, { workflowId, runId });
+      if (links?.first !== chain) break;
+      found.add(runId);
+      runId = links.previous;
+    }
+  }
+  return [...found.add(chain)];
+}
+
+/** A run that was refused as it opened has only its last execution on record. */
+async function unrecordedChain(session: Session, run: RunRow): Promise<string | undefined> {
+  const workflow = await unlessGone(session, (temporal) =>
+    temporal.workflow.getHandle(run.workflow_id, run.ended_by ?? undefined).describe(),
+  );
+  return workflow?.memo?.[RUN_MEMO] === run.key
+    ? (workflow.raw.workflowExecutionInfo?.firstRunId ?? undefined)
+    : undefined;
+}
+
+function listExecutions(session: Session, workflowId: string): Promise<string[]> {
+  return askTemporal(session, async (temporal) => {
+    const ids: string[] = [];
+    const query = `WorkflowId = ${JSON.stringify(workflowId)}`;
+    for await (const { runId } of temporal.workflow.list({ query })) ids.push(runId);
+    return ids;
+  });
+}
+
+async function linksOf(
+  session: Session,
+  execution: { workflowId: string; runId: string },
+): Promise<{ first: string | null; previous: string | null } | undefined> {
+  const page = await unlessGone(session, ({ workflowService, options }) =>
+    workflowService.getWorkflowExecutionHistory({ namespace: options.namespace, execution, maximumPageSize: 1 }),
+  );
+  const started = page?.history?.events?.[0]?.workflowExecutionStartedEventAttributes;
+  if (!started) return undefined;
+  return { first: started.firstExecutionRunId ?? null, previous: started.continuedExecutionRunId ?? null };
+}
+
+async function unlessGone<T>(session: Session, call: (temporal: Client) => Promise<T>): Promise<T | undefined> {
+  try {
+    return await askTemporal(session, call);
+  } catch (error) {
+    if (error instanceof WorkflowNotFoundError) return undefined;
+    if (isGrpcServiceError(error) && error.code === GRPC_NOT_FOUND) return undefined;
+    throw error;
+  }
+}

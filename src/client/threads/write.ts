@@ -1,0 +1,121 @@
+import { PawlError } from '../../core/errors.js';
+import { isRecord } from '../../core/json.js';
+import { assertId, assertNesting } from '../../core/limits.js';
+import { type InputMessage, type Message, type ToolMessage, toolCallsOf } from '../../core/messages.js';
+import { normalizeMessages } from '../../core/normalize-messages.js';
+import type { Thread } from '../../core/version-types.js';
+import { boundedJson } from '../../definitions/run-request.js';
+import { newId } from '../../store/ids.js';
+import { type Link, linkMessages, readConversation } from '../../store/messages.js';
+import type { ThreadRow } from '../../store/tables.js';
+import {
+  assertThreadOwner,
+  commitThread,
+  insertThread,
+  lockThread,
+  nextInLine,
+  threadBusy,
+  threadModel,
+} from '../../store/threads.js';
+import type { Transaction } from '../../store/types.js';
+import { isOwn, type Session } from '../session.js';
+import { getThread, noSuchThread, ownSnapshot } from './read.js';
+import type { Transcript, TranscriptInput } from './types.js';
+
+export async function appendMessages(
+  session: Session,
+  id: string,
+  input: string | readonly InputMessage[],
+): Promise<Thread> {
+  assertId('thread id', id);
+  const links = checkMessages(input).map((message) => ({ message }));
+  await session.store.write({}, async (tx) => {
+    const thread = await lockThread(tx, id);
+    if (!thread || !isOwn(session, thread)) throw noSuchThread(id);
+    if (thread.active_run !== null) throw threadBusy(id);
+    const state = { workflowStep: thread.workflow_step, model: threadModel(thread) };
+    await addVersion(tx, thread, { ...state, after: thread.head, links, change: `appended ${counted(links)}` });
+  });
+  return getThread(session, id);
+}
+
+export async function importThread(
+  session: Session,
+  transcript: TranscriptInput,
+  { id = newId('thr') }: { id?: string } = {},
+): Promise<Thread> {
+  const given: unknown = Array.isArray(transcript) ? { messages: transcript } : transcript;
+  if (!isRecord(given) || !Array.isArray(given.messages)) {
+    throw new PawlError('invalid_input', 'A transcript is a list of messages, or an object with that as `messages`.');
+  }
+  const links = checkMessages(given.messages).map((message) => ({ message }));
+  const workflowStep = checkStep(given.workflowStep ?? null);
+  // Pawl writes a list. One bare name is what an OpenAI request has, and is no choice of the thread's.
+  const model = Array.isArray(given.model) ? checkModel(given.model) : null;
+  await session.store.write({}, async (tx) => {
+    await claimId(tx, id, session.owner);
+    const thread = await insertThread(tx, { id, owner: session.owner });
+    await addVersion(tx, thread, { workflowStep, model, after: null, links, change: `imported ${counted(links)}` });
+  });
+  return getThread(session, id);
+}
+
+export async function exportThread(session: Session, id: string): Promise<Transcript> {
+  const { head, workflowStep, model } = await ownSnapshot(session, id);
+  const messages = (await readConversation(session.store.db, head)).map(({ message }) => message);
+  // A run stores the results of a reply's calls all together, so only the last message can have open ones.
+  const open = messages.slice(-1).flatMap(toolCallsOf);
+  return { messages: [...messages, ...open.map((call) => noResult(call, 'exported'))], workflowStep, model };
+}
+
+/** Stands in for the result of a call that has none, since no model takes a conversation with an open call. */
+export function noResult({ id, name }: { id: string; name: string }, event: 'forked' | 'exported'): ToolMessage {
+  const content = `The thread was ${event} before this call had a result.`;
+  return { role: 'tool', toolCallId: id, name, content, isError: true };
+}
+
+/** Locks an id for a new thread. A run that has not opened yet has its thread's id too. */
+export async function claimId(tx: Transaction, id: string, owner: string | null): Promise<void> {
+  assertId('thread id', id);
+  const holder = (await lockThread(tx, id)) ?? (await nextInLine(tx.db, id));
+  if (!holder) return;
+  assertThreadOwner({ id, owner: holder.owner }, owner);
+  throw new PawlError('id_conflict', `There is already a thread "${id}". Choose another id, or delete that thread.`);
+}
+
+interface NextVersion extends Pick<Transcript, 'workflowStep' | 'model'> {
+  after: string | null;
+  links: Link[];
+  change: string;
+}
+
+export async function addVersion(tx: Transaction, thread: ThreadRow, next: NextVersion): Promise<void> {
+  const { after, links, ...state } = next;
+  await tx.lock(`lineage:${thread.lineage_id}`);
+  const branch = { threadId: thread.id, treeId: thread.lineage_id, runKey: null };
+  const { head } = await linkMessages(tx.db, branch, after, links);
+  await commitThread(tx, thread, { ...state, head });
+}
+
+export function checkMessages(input: string | readonly InputMessage[]): Message[] {
+  assertNesting('transcript', input);
+  return JSON.parse(boundedJson('transcript', normalizeMessages(input))) as Message[];
+}
+
+export function checkModel(model: unknown): string[] {
+  const chain: unknown[] = [model].flat();
+  if (chain.length === 0 || !chain.every((id) => typeof id === 'string' && /^[^/\s]+\/\S/.test(id))) {
+    throw new PawlError('invalid_input', '`model` must be "provider/model", or a list of those.');
+  }
+  for (const id of chain) assertId("model's name", id);
+  return chain as string[];
+}
+
+function checkStep(step: unknown): number | null {
+  if (step === null || (typeof step === 'number' && Number.isInteger(step) && step >= 0 && step < 2 ** 31)) return step;
+  throw new PawlError('invalid_input', '`workflowStep` must be the number of steps that are done, or null.');
+}
+
+function counted({ length }: Link[]): string {
+  return `${length} message${length === 1 ? '' : 's'}`;
+}
