@@ -1,5 +1,5 @@
 import type { CloseRequest, Closing } from '../../src/core/activity-types.js';
-import { PawlError } from '../../src/core/errors.js';
+import { type ErrorInfo, PawlError } from '../../src/core/errors.js';
 import type { Json } from '../../src/core/json.js';
 import { INLINE_LENGTH } from '../../src/core/limits.js';
 import { textOf, toolCallsOf } from '../../src/core/messages.js';
@@ -24,6 +24,7 @@ export interface Closed {
   closing: Closing;
   /** Set if this call is the one that ended the run. */
   ended?: RunRow & { status: EndStatus };
+  error?: ErrorInfo;
   next?: RunRow;
 }
 
@@ -51,7 +52,7 @@ export async function closeInStore(tx: Transaction, request: CloseRequest, execu
   const { status } = ending;
   if (status !== 'completed') {
     const next = await endRun(tx, run, { status, error: ending.error, execution, progress });
-    return { closing: { ended: true }, ended: { ...run, status }, next };
+    return { closing: { ended: true }, ended: { ...run, status }, error: ending.error, next };
   }
   if (ending.inboxRead !== undefined && (await readInbox(tx.db, run.key, ending.inboxRead)).length > 0) {
     return { closing: { steered: true } };
@@ -68,8 +69,9 @@ export async function closeInStore(tx: Transaction, request: CloseRequest, execu
 }
 
 /** What follows the end of a run, once that is committed. */
-export async function announceEnd({ fleet, temporal }: Services, { ended, next }: Closed): Promise<void> {
-  if (ended) fleet.onRunEnd({ runId: ended.id, agent: ended.agent, status: ended.status, startedAt: ended.created_at });
+export async function announceEnd({ fleet, temporal }: Services, { ended, error, next }: Closed): Promise<void> {
+  if (ended)
+    fleet.onRunEnd({ runId: ended.id, agent: ended.agent, status: ended.status, startedAt: ended.created_at, error });
   if (next) await wakeQueued(temporal, next);
 }
 

@@ -11,6 +11,7 @@ import { createAttempt } from './attempt.js';
 import { createTreasury } from './budgets/treasury.js';
 import { createReplyCache } from './cache.js';
 import { checkFleetConfig } from './config.js';
+import { keepPruning } from './forget.js';
 import { createHealthMonitor } from './health-monitor.js';
 import { createLimiter } from './limits/limiter.js';
 import type { FleetConfig, FleetReply, Send } from './types.js';
@@ -61,6 +62,7 @@ export function createFleet({ store, gateway, config, logger }: FleetOptions): F
   const limiter = createLimiter({ store, logger, gateway });
   const treasury = createTreasury({ store, logger });
   const cache = createReplyCache({ store, logger });
+  const pruning = keepPruning(store, logger);
   const attempt = cache.around(createAttempt({ gateway, health, limiter, treasury, telemetry, budgets }));
 
   return {
@@ -84,6 +86,7 @@ export function createFleet({ store, gateway, config, logger }: FleetOptions): F
     },
     traceTool: telemetry.traceTool,
     onRunEnd: telemetry.onRunEnd,
-    close: async () => void (await Promise.all([health, limiter, treasury, cache].map((part) => part.close()))),
+    close: async () =>
+      void (await Promise.all([health, limiter, treasury, cache, pruning].map((part) => part.close()))),
   };
 }

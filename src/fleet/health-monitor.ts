@@ -72,7 +72,6 @@ export function createHealthMonitor({ store, logger, policy, onOpen }: MonitorOp
 
   async function read(): Promise<undefined> {
     const before = snapshot;
-    if (Date.now() - before.at <= SNAPSHOT_LIFE_MS) return;
     const records = await readRecords(fleetTables(store.db));
     if (snapshot === before) snapshot = { records, at: Date.now() };
   }
@@ -119,7 +118,9 @@ export function createHealthMonitor({ store, logger, policy, onOpen }: MonitorOp
     });
 
   async function recordOf(model: string, signal?: AbortSignal): Promise<HealthRecord> {
-    if (Date.now() - snapshot.at > SNAPSHOT_LIFE_MS) await sync(reader, signal);
+    // A probe may end at any moment, and no call should be turned away after it has succeeded.
+    const isProbing = snapshot.records.get(model)?.circuit.state === 'probing';
+    if (isProbing || Date.now() - snapshot.at > SNAPSHOT_LIFE_MS) await sync(reader, signal);
     const record = snapshot.records.get(model) ?? HEALTHY;
     // A circuit that was left open must not outlive its breaker being turned off.
     const { circuit } = policy.minRequests === Infinity ? HEALTHY : record;

@@ -32,7 +32,7 @@ export interface SpendRow extends Partial<Record<SpendGroup, string>> {
 }
 
 /** Sums the ledger, in the order of the groups. Days are UTC. */
-export async function readSpend(store: Store, { by = [], since, until, owner }: SpendQuery = {}): Promise<SpendRow[]> {
+export async function readSpend(store: Store, { by = [], since, until, owner }: SpendQuery): Promise<SpendRow[]> {
   if (!Array.isArray(by) || !by.every((group) => SPEND_GROUPS.includes(group))) {
     throw new PawlError('invalid_input', `Cannot group spend by "${by}". Give a list of: ${SPEND_GROUPS.join(', ')}.`);
   }

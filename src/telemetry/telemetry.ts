@@ -15,7 +15,8 @@ interface RunRef {
 /** Spans, metrics and log lines. Without an OpenTelemetry SDK in the process, only the log lines. */
 export interface Telemetry {
   traceModel<R extends Reply>(call: ModelCall, run: RunRef, work: () => Promise<R>): Promise<R>;
-  traceTool<T>(call: RunRef & { tool: string; callId: string }, work: () => Promise<T>): Promise<T>;
+  /** The call has failed if `work` throws, or gives a `problem`. */
+  traceTool<T extends object>(call: RunRef & { tool: string; callId: string }, work: () => Promise<T>): Promise<T>;
   /** How long the attempt being traced waited for its limits and budgets. */
   waited(model: string, ms: number): void;
   onFallback(fallback: { runId: string; from: string; to: string; error: ErrorInfo }): void;
@@ -94,7 +95,9 @@ export function createTelemetry({ gateway, logger, storeId, recordContent = fals
       const options = { name: `execute_tool ${call.tool}`, kind: SpanKind.INTERNAL, attributes };
       return inSpan(runTrace(storeId, call.runId), options, async (span) => {
         try {
-          return await work();
+          const result = await work();
+          if ('problem' in result) labels['error.type'] = fail(span, result.problem, 'tool_failed');
+          return result;
         } catch (error) {
           labels['error.type'] = fail(span, error, 'tool_failed');
           throw error;

@@ -6,7 +6,8 @@ import { fleetTables, runBudgetKey } from '../../src/fleet/tables.js';
 import type { FleetConfig } from '../../src/fleet/types.js';
 import type { Store } from '../../src/store/types.js';
 import type { ScriptedReply } from '../../src/testing/provider/index.js';
-import { createGate, PRICE, startWorkers } from './workers.js';
+import { gate } from '../support/test-app.js';
+import { PRICE, startWorkers } from './workers.js';
 
 const within = (usd: number) => ({ runBudgets: [{ runKey: 'k', usd }] });
 const costing = (usd: number) => ({ text: 'ok', usage: { inputTokens: 1, outputTokens: usd * 1000 } });
@@ -77,9 +78,9 @@ describe.concurrent('budgets', () => {
   });
 
   test("a lost worker's sent call counts as spent until it is settled, and its waiting call does not", async (t) => {
-    const gate = createGate();
+    const replies = gate();
     const { provider, a, b } = await startWorkers(t, {
-      provider: { script: () => gate.opened.then(() => costing(0.1)) },
+      provider: { script: () => replies.opened.then(() => costing(0.1)) },
       settings: { limits: { concurrency: 1 }, models: { m: { price: PRICE } } },
     });
     const calls = [1, 2].map(() => a.ask({ maxOutputTokens: 400, scope: within(1) }));
@@ -88,7 +89,7 @@ describe.concurrent('budgets', () => {
     t.expect([...afterLease.values()]).toEqual([{ spent: 0.4, held: 0 }]);
     // What a freeze of the worker leaves behind. The waiting call has to reserve again.
     await fleetTables(b.store.db).updateTable('reservations').set({ expires_at: 0 }).execute();
-    gate.open();
+    replies.open();
     await Promise.all(calls);
     await a.fleet.close();
     t.expect(await balance(b.store)).toEqual({ spent: t.expect.closeTo(0.2), held: 0 });

@@ -3,7 +3,8 @@ import { readHealth } from '../../src/fleet/health.js';
 import { afterOutcome, breakerPolicy, type Circuit, CLOSED, type Outcome } from '../../src/models/breaker.js';
 import type { Routing } from '../../src/models/routing.js';
 import type { Store } from '../../src/store/types.js';
-import { createGate, startWorkers } from './workers.js';
+import { gate } from '../support/test-app.js';
+import { startWorkers } from './workers.js';
 
 const until = (check: () => unknown) => vi.waitUntil(check, { timeout: 20_000, interval: 20 });
 const circuitOf = async (store: Store) => (await readHealth(store))[0]?.circuit;
@@ -19,14 +20,14 @@ describe.concurrent('the shared circuit', () => {
     for (const worker of [a, b]) await t.expect(worker.ask()).rejects.toMatchObject({ status: 503 });
     await until(async () => (await circuitOf(a.store)) === 'half_open');
 
-    const gate = createGate();
-    provider.script(() => gate.opened.then(() => ({ error: { status: 503 } })));
+    const replies = gate();
+    provider.script(() => replies.opened.then(() => ({ error: { status: 503 } })));
     const errors: unknown[] = [];
     const events: unknown[] = [];
     const scope = { emit: (event: unknown) => void events.push(event) };
     const calls = [a, b, a, b, a, b].map((worker) => worker.ask({ scope }).catch((error) => errors.push(error)));
     await until(() => errors.length === 5);
-    gate.open();
+    replies.open();
     await Promise.all(calls);
     t.expect(errors).toMatchObject([OPEN, OPEN, OPEN, OPEN, OPEN, { status: 503 }]);
     t.expect(provider.stats.requests).toBe(3);

@@ -7,7 +7,8 @@ import { metersOf } from '../../src/fleet/limits/meters.js';
 import { fleetTables } from '../../src/fleet/tables.js';
 import type { Store } from '../../src/store/types.js';
 import type { ScriptedRequest } from '../../src/testing/provider/index.js';
-import { createGate, startWorkers } from './workers.js';
+import { gate } from '../support/test-app.js';
+import { startWorkers } from './workers.js';
 
 const until = (check: () => unknown) => vi.waitUntil(check, { timeout: 20_000, interval: 10 });
 const said = (request: ScriptedRequest) => request.messages.map(textOf).join();
@@ -21,16 +22,16 @@ async function waiting(store: Store) {
 
 describe.concurrent('limits', () => {
   test("an interactive call on one worker passes a batch's calls on another", async (t) => {
-    const gate = createGate();
+    const replies = gate();
     const { provider, a, b } = await startWorkers(t, {
-      provider: { script: () => gate.opened.then(() => 'ok') },
+      provider: { script: () => replies.opened.then(() => 'ok') },
       settings: { limits: { concurrency: 1 } },
     });
     const batch = ['b1', 'b2', 'b3'].map((text) => a.ask({ text, scope: { batchId: 'nightly' } }));
     await until(() => provider.requests.length === 1);
     const interactive = b.ask({ text: 'now' });
     await until(async () => (await waiting(a.store)) === 3);
-    gate.open();
+    replies.open();
     await Promise.all([...batch, interactive]);
     t.expect(provider.requests.map(said)).toEqual(['b1', 'now', 'b2', 'b3']);
     t.expect(provider.stats.maxInFlight).toBe(1);

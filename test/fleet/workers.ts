@@ -66,12 +66,3 @@ export async function startWorkers({ onTestFinished }: TestContext, options: Opt
   });
   return { provider, a, b };
 }
-
-/** Holds scripted replies back until it is opened. */
-export function createGate() {
-  let open = (): void => {};
-  const opened = new Promise<void>((resolve) => {
-    open = resolve;
-  });
-  return { open, opened };
-}
