@@ -1,13 +1,8 @@
 import { extname } from 'node:path';
-import { type ErrorInfo, PawlError } from '../core/errors.js';
-import type { Json } from '../core/json.js';
-import type { RunUsage } from '../core/run-types.js';
+import type { BatchRow } from '../core/batch-types.js';
+import { PawlError } from '../core/errors.js';
 import { CSV_START, csvLine } from '../files/csv-line.js';
 import { assertWritable, writeFileAtomically } from '../files/write-file.js';
-
-export type BatchRow =
-  | { id: string; output: Json; usage: RunUsage; costUsd: number | null; error?: undefined }
-  | { id: string; error: ErrorInfo };
 
 export type ResultFormat = 'jsonl' | 'json' | 'csv' | 'tsv';
 

@@ -1,5 +1,5 @@
 import type { ErrorInfo } from '../core/errors.js';
-import type { JsonObject, JsonSchema } from '../core/json.js';
+import type { Json, JsonObject, JsonSchema } from '../core/json.js';
 import type { RunOptions } from '../core/run-types.js';
 
 /** A checked suite: plain JSON, which `parseSuite` reads back unchanged. */
@@ -75,4 +75,10 @@ export interface Trial {
   scores?: Record<string, Score>;
   judgement?: Judgement;
   judgeCostUsd?: number | null;
+}
+
+/** What the store keeps of a trial that was answered. `output` is there for the scorers, unless it is the answer. */
+export interface StoredTrial extends Pick<Trial, 'model' | 'toolsCalled' | 'costUsd' | 'latencyMs' | 'judgement'> {
+  answer: string;
+  output?: Json;
 }

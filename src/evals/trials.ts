@@ -10,12 +10,19 @@ export interface PlannedTrial {
 }
 
 /** Every trial, with contestants taking turns: a run that is cut short has then given them the same cases. */
-export function* planTrials({ cases, contestants, repeats }: Suite): Generator<PlannedTrial> {
-  for (let repeat = 1; repeat <= repeats; repeat++) {
-    for (const one of cases) {
-      for (const contestant of contestants) yield { contestant, case: one, repeat };
-    }
-  }
+export function* planTrials(suite: Suite): Generator<PlannedTrial> {
+  const count = suite.repeats * suite.cases.length * suite.contestants.length;
+  for (let index = 0; index < count; index++) yield trialAt(suite, index);
+}
+
+/** The trial at that place in the plan, from 0. */
+export function trialAt({ cases, contestants }: Suite, index: number): PlannedTrial {
+  const round = Math.floor(index / contestants.length);
+  return {
+    contestant: contestants[index % contestants.length] as Contestant,
+    case: cases[round % cases.length] as EvalCase,
+    repeat: Math.floor(round / cases.length) + 1,
+  };
 }
 
 /** The run that answers a trial. A model runs at temperature 0, an agent as it is defined, and neither from the cache. */

@@ -6,7 +6,7 @@ import type { RunRow } from '../store/tables.js';
 
 const SIGNAL_DEADLINE_MS = 3000;
 
-async function nudge(temporal: Client, workflowId: string, signal: string, ...args: unknown[]): Promise<void> {
+export async function nudge(temporal: Client, workflowId: string, signal: string, ...args: unknown[]): Promise<void> {
   const send = (): Promise<void> => temporal.workflow.getHandle(workflowId).signal(signal, ...args);
   await temporal.withDeadline(Date.now() + SIGNAL_DEADLINE_MS, send).catch(() => {});
 }

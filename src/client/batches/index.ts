@@ -1,7 +1,89 @@
-import type { Session } from '../session.js';
+import type { BatchEstimate } from '../../batch/estimate.js';
+import type { BatchItem } from '../../core/batch-item.js';
+import type { BatchInfo, BatchItemInfo, BatchRow } from '../../core/batch-types.js';
+import { PawlError } from '../../core/errors.js';
+import { assertId } from '../../core/limits.js';
+import type { App } from '../../definitions/app.js';
+import { checkFields, type FieldRules, is } from '../../definitions/fields.js';
+import type { DecodeOptions } from '../../files/decode.js';
+import type { NewItem } from '../../store/batches/load.js';
+import type { Page } from '../paging.js';
+import { method, type Session } from '../session.js';
+import { JOB_RULES, type JobOptions, startBatch } from './control.js';
+import { batchInfo, type Jobs, jobsOf, ownBatch } from './jobs.js';
+import { type BatchItemFilter, listItems, streamRows } from './results.js';
 
-export type Batches = Record<never, never>;
+export type { BatchEstimate, BatchInfo, BatchItem, BatchItemFilter, BatchItemInfo, BatchRow };
 
-export function batchesOf(_session: Session): Batches {
-  return {};
+export interface BatchContent {
+  /** The agent, or `provider/model`, of the items that name none. */
+  agent?: string;
+  /** An array or a stream, which is read once. A string is an item with that input. */
+  items: Iterable<BatchItem | string> | AsyncIterable<BatchItem | string>;
+}
+
+export interface Batches extends Jobs {
+  /** Checks and stores every item, then starts the batch. It does not wait for it. */
+  start(options: BatchContent & JobOptions): Promise<BatchInfo>;
+  /** Checks the items and guesses their cost, with no call and nothing stored. `app` gives agents' models and prices. */
+  estimate(options: BatchContent & { app?: App }): Promise<BatchEstimate>;
+  /** A page of items, finished or not, in input order. */
+  items(id: string, filter?: BatchItemFilter): Promise<Page<BatchItemInfo>>;
+  /** A row for every item, in input order. It does not wait: an item that has not finished has the error `cancelled`. */
+  results(id: string): AsyncIterable<BatchRow>;
+  /** The items of a JSONL, JSON or CSV file, for `start` or `estimate`. */
+  readFile(path: string, options?: DecodeOptions): AsyncIterable<BatchItem>;
+  /** Writes `results` to a file, whole or not at all, in the format that its extension names. */
+  writeFile(id: string, path: string): Promise<void>;
+}
+
+const CONTENT_RULES: FieldRules<BatchContent> = {
+  agent: is.text,
+  items: [
+    'a list or a stream',
+    (items) =>
+      typeof items === 'object' && items !== null && (Symbol.iterator in items || Symbol.asyncIterator in items),
+  ],
+};
+
+// Readers, writers and prices are loaded when they are needed, so that a client with no batches starts no slower.
+
+export function batchesOf(session: Session): Batches {
+  const results: Batches['results'] = (id) => streamRows(session, () => ownBatch(session, 'batch', id));
+  return {
+    ...jobsOf(session, 'batch'),
+    start: method(session, async (_, given: BatchContent & JobOptions) => {
+      const { agent, items, ...options } = checkFields<typeof given>('The batch', given, {
+        ...CONTENT_RULES,
+        ...JOB_RULES,
+      });
+      const content = { kind: 'batch' as const, name: agent ?? '', items: requestsOf({ agent, items }) };
+      return batchInfo(session, await startBatch(session, content, options));
+    }),
+    estimate: method(session, async (_, given: BatchContent & { app?: App }) => {
+      const { app, ...content } = checkFields<typeof given>('The batch', given, { ...CONTENT_RULES, app: is.object });
+      return (await import('../../batch/estimate.js')).estimateBatch(requestsOf(content), app);
+    }),
+    items: method(session, async (_, id: string, filter?: BatchItemFilter) =>
+      listItems(session, await ownBatch(session, 'batch', id), filter),
+    ),
+    results,
+    async *readFile(path, options) {
+      yield* (await import('../../batch/read-items.js')).readBatchItems(path, options);
+    },
+    writeFile: method(session, async (_, id: string, path: string) =>
+      (await import('../../batch/write-results.js')).writeResults(path, results(id)),
+    ),
+  };
+}
+
+async function* requestsOf({ agent, items = [] }: BatchContent): AsyncGenerator<NewItem> {
+  if (agent !== undefined) assertId("agent's name", agent);
+  const { parseBatchItems } = await import('../../batch/read-items.js');
+  for await (const { id, ...item } of parseBatchItems(items)) {
+    const name = item.agent ?? agent;
+    if (name === undefined)
+      throw new PawlError('invalid_input', `Item "${id}" names no agent. Give it one, or give the batch an \`agent\`.`);
+    yield { id, request: { ...item, agent: name } };
+  }
 }

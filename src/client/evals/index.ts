@@ -1,7 +1,56 @@
-import type { Session } from '../session.js';
+import type { BatchInfo } from '../../core/batch-types.js';
+import { checkFields, is } from '../../definitions/fields.js';
+import type { SuiteOverrides } from '../../evals/parse-suite.js';
+import type { Report } from '../../evals/report-types.js';
+import type { Suite } from '../../evals/suite-types.js';
+import { planTrials, trialRequest } from '../../evals/trials.js';
+import type { DecodeOptions } from '../../files/decode.js';
+import type { NewItem } from '../../store/batches/load.js';
+import { JOB_RULES, type JobOptions, startBatch } from '../batches/control.js';
+import { batchInfo, type Jobs, jobsOf, ownBatch } from '../batches/jobs.js';
+import { method, type Session } from '../session.js';
 
-export type Evals = Record<never, never>;
+export type { Report as EvalReport, Suite as EvalSuite };
 
-export function evalsOf(_session: Session): Evals {
-  return {};
+export interface EvalOptions extends JobOptions {
+  /** What a suite file holds, as a value. It is checked, and no file is opened for it. */
+  suite: object;
+}
+
+export interface Evals extends Jobs {
+  /** Checks the suite and starts its trials. It does not wait for them. */
+  start(options: EvalOptions): Promise<BatchInfo>;
+  /** Of an eval that has not completed, it holds the trials that have been scored. */
+  report(id: string): Promise<Report>;
+  /** The report as one page that loads nothing and runs no script. */
+  html(id: string): Promise<string>;
+  /** The suite in a YAML, JSON, CSV or JSONL file, for `start`. */
+  readFile(path: string, options?: SuiteOverrides & DecodeOptions): Promise<Suite>;
+}
+
+// Parsers and statistics are loaded when they are needed, so that a client with no evals starts no slower.
+
+export function evalsOf(session: Session): Evals {
+  const report = method(session, async (_, id: string) =>
+    (await import('./report.js')).readReport(session, await ownBatch(session, 'eval', id)),
+  );
+  return {
+    ...jobsOf(session, 'eval'),
+    start: method(session, async (_, given: EvalOptions) => {
+      const { suite: value, ...options } = checkFields<typeof given>('The eval', given, {
+        suite: is.object,
+        ...JOB_RULES,
+      });
+      const suite = (await import('../../evals/parse-suite.js')).parseSuite(value ?? {});
+      const content = { kind: 'eval' as const, name: suite.name, suite, items: trialItems(suite) };
+      return batchInfo(session, await startBatch(session, content, options));
+    }),
+    report,
+    html: async (id) => (await import('../../evals/html/page.js')).renderHtmlReport(await report(id)),
+    readFile: async (path, options) => (await import('../../evals/read-suite.js')).readSuite(path, options),
+  };
+}
+
+function* trialItems(suite: Suite): Generator<NewItem> {
+  for (const trial of planTrials(suite)) yield { id: trial.case.id, request: trialRequest(trial) };
 }

@@ -1,0 +1,90 @@
+import { messageOf, PawlError } from '../core/errors.js';
+import { normalizeMessages } from '../core/normalize-messages.js';
+import type { RunRequest } from '../core/run-types.js';
+import { estimateTokens } from '../core/tokens.js';
+import type { App } from '../definitions/app.js';
+import { type Catalog, compileApp } from '../definitions/catalog.js';
+import { createGateway } from '../models/gateway.js';
+import type { Gateway } from '../models/types.js';
+
+/** Nobody knows how long a reply will be. */
+const ASSUMED_REPLY_TOKENS = 500;
+
+export interface ModelEstimate {
+  /** The first of the chain. `null`: the agent is not in the app, so its model is not known here. */
+  model: string | null;
+  items: number;
+  inputTokens: number;
+  outputTokens: number;
+  /** `null` where the price is not known. */
+  costUsd: number | null;
+}
+
+/** A guess, made without any call: one call for each step and for the answer, and 500 tokens a reply unless capped lower. */
+export interface BatchEstimate extends Omit<ModelEstimate, 'model'> {
+  models: ModelEstimate[];
+  /** Agents that items name and the app lacks. They may be saved agents. */
+  unknownAgents: string[];
+}
+
+type Requests = Iterable<{ id: string; request: RunRequest }> | AsyncIterable<{ id: string; request: RunRequest }>;
+
+/** Throws `invalid_input` for a model that no provider of the app serves. */
+export async function estimateBatch(items: Requests, app: App = { agents: {} }): Promise<BatchEstimate> {
+  const gateway = createGateway({ providers: app.providers });
+  const catalog = await compileApp(app, gateway);
+  const byModel = new Map<string | null, ModelEstimate>();
+  const unknown = new Set<string>();
+  for await (const { id, request } of items) {
+    if (!request.agent.includes('/') && !catalog.agents.has(request.agent)) unknown.add(request.agent);
+    try {
+      const one = estimateItem(request, catalog, gateway);
+      const sum = byModel.get(one.model);
+      byModel.set(one.model, sum ? { ...one, ...total([sum, one]) } : one);
+    } catch (error) {
+      throw new PawlError('invalid_input', `Item "${id}": ${messageOf(error)}`);
+    }
+  }
+  const models = [...byModel.values()];
+  return { ...total(models), models, unknownAgents: [...unknown] };
+}
+
+function estimateItem(
+  { agent: name, input = '', options = {} }: RunRequest,
+  catalog: Catalog,
+  gateway: Gateway,
+): ModelEstimate {
+  const agent = catalog.agents.get(name);
+  const [model = null] = [options.model ?? agent?.settings.model ?? (name.includes('/') ? name : [])].flat();
+  const instructions = options.instructions ?? agent?.definition.instructions;
+  const tools = [...(agent?.tools.map(({ data }) => data) ?? []), ...(options.callerTools ?? [])];
+  const prompt =
+    estimateTokens(normalizeMessages(input), tools) +
+    (typeof instructions === 'string' ? estimateTokens(instructions) : 0);
+  const reply = Math.min(
+    options.maxOutputTokens ?? agent?.settings.sampling.maxOutputTokens ?? Infinity,
+    ASSUMED_REPLY_TOKENS,
+  );
+  const calls = (agent?.settings.steps.length ?? 0) + 1;
+  // Each call is sent the replies before it.
+  const each = { inputTokens: Math.round(prompt + (reply * (calls - 1)) / 2), outputTokens: reply };
+  const cost = model === null ? null : gateway.cost(model, each);
+  return {
+    model,
+    items: 1,
+    inputTokens: each.inputTokens * calls,
+    outputTokens: reply * calls,
+    costUsd: cost === null ? null : cost * calls,
+  };
+}
+
+function total(parts: ModelEstimate[]): Omit<ModelEstimate, 'model'> {
+  const sum = (field: Exclude<keyof ModelEstimate, 'model'>): number =>
+    parts.reduce((all, part) => all + (part[field] ?? 0), 0);
+  return {
+    items: sum('items'),
+    inputTokens: sum('inputTokens'),
+    outputTokens: sum('outputTokens'),
+    costUsd: parts.some(({ costUsd }) => costUsd === null) ? null : sum('costUsd'),
+  };
+}

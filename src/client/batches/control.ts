@@ -1,0 +1,157 @@
+import { WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
+import { wakeChunk } from '../../batch/wake-chunk.js';
+import { BATCH_WORKFLOW_TYPE, type BatchRef } from '../../core/batch-activities.js';
+import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../../core/batch-types.js';
+import { PawlError } from '../../core/errors.js';
+import { assertId } from '../../core/limits.js';
+import { uiText } from '../../core/ui-text.js';
+import { checkFields, type FieldRules, is } from '../../definitions/fields.js';
+import { describeWorkflow } from '../../runs/settle.js';
+import {
+  batchWorkflowId,
+  changeBatch,
+  INTERRUPTED,
+  isRunningIn,
+  lockBatch,
+  pauseBatch,
+} from '../../store/batches/batches.js';
+import { requeueFailed } from '../../store/batches/items.js';
+import { loadBatch, type NewBatch } from '../../store/batches/load.js';
+import type { BatchRecord } from '../../store/batches/tables.js';
+import { inBatches } from '../../store/contents.js';
+import { newId } from '../../store/ids.js';
+import type { Transaction } from '../../store/types.js';
+import { askTemporal, isOwn, type Session } from '../session.js';
+import { PATIENCE_MS } from '../watchdog.js';
+
+const CANCELS_AT_ONCE = 20;
+
+export interface ResumeOptions {
+  /** Items at work at once, over all workers: 1 to 1,000. Default: 10, or what it was. */
+  concurrency?: number;
+  /** Gives the items that failed another try. */
+  retryFailed?: boolean;
+}
+
+export interface JobOptions extends ResumeOptions {
+  /** The same id and the same content give the same job: it is joined while it runs, and resumed if it has stopped. */
+  id?: string;
+}
+
+const RESUME_RULES: FieldRules<ResumeOptions> = {
+  concurrency: [
+    `a whole number from 1 to ${MAX_CONCURRENCY}`,
+    (value) => is.count(1)[1](value) && (value as number) <= MAX_CONCURRENCY,
+  ],
+  retryFailed: is.flag,
+};
+
+export const JOB_RULES: FieldRules<JobOptions> = { id: is.text, ...RESUME_RULES };
+
+export async function startBatch(
+  session: Session,
+  content: Pick<NewBatch, 'kind' | 'name' | 'items' | 'suite'>,
+  { id = newId(content.kind), ...options }: JobOptions,
+): Promise<BatchRecord> {
+  const { store, owner, taskQueue } = session;
+  const { concurrency = DEFAULT_CONCURRENCY } = options;
+  assertId(`${content.kind} id`, id);
+  const { batch, isSame } = await loadBatch(store, { ...content, id, owner, task_queue: taskQueue, concurrency });
+  if (isSame && isOwn(session, batch)) return resumeBatch(session, batch, options);
+  const what = content.kind === 'eval' ? 'suite' : 'items and agent';
+  throw new PawlError(
+    'id_conflict',
+    `The id "${id}" belongs to other work. Pass the same ${what} to go on with that, or choose another id.`,
+  );
+}
+
+export async function resumeBatch(
+  session: Session,
+  seen: BatchRecord,
+  options: ResumeOptions = {},
+): Promise<BatchRecord> {
+  const { concurrency, retryFailed } = checkFields('The options', options, RESUME_RULES);
+  const isAlive = seen.status === 'running' && (await keepAlive(session, seen));
+  const batch = await change(session, seen, async (tx, batch) => {
+    const retries = retryFailed && batch.failed > 0;
+    if (retries) await requeueFailed(tx.db, batch.key);
+    if (batch.status === 'completed' && !retries) return;
+    const hasStopped = batch.status !== 'running' || (!isAlive && batch.epoch === seen.epoch);
+    await changeBatch(tx, batch, {
+      ...{ status: 'running', error: null, blocked_lanes: '[]', concurrency: concurrency ?? batch.concurrency },
+      ...(retries && { failed: 0 }),
+      ...(hasStopped && { epoch: batch.epoch + 1, chunk: null }),
+    });
+  });
+  if (batch.status !== 'running') return batch;
+  if (isAlive && batch.epoch === seen.epoch) await wakeChunk(await session.temporal(), batch);
+  else await keepAlive(session, batch);
+  return batch;
+}
+
+/** Starts the batch's workflow unless it has been started, and says whether it runs. */
+function keepAlive(session: Session, batch: BatchRecord): Promise<boolean> {
+  const workflowId = batchWorkflowId(batch);
+  return askTemporal(session, async (temporal) => {
+    const described = await describeWorkflow(temporal, workflowId);
+    if (described) return ['RUNNING', 'CONTINUED_AS_NEW'].includes(described.status.name);
+    try {
+      await temporal.workflow.start(BATCH_WORKFLOW_TYPE, {
+        workflowId,
+        taskQueue: batch.task_queue,
+        args: [{ key: batch.key, epoch: batch.epoch } satisfies BatchRef],
+        workflowIdReusePolicy: 'REJECT_DUPLICATE',
+        staticSummary: `${batch.kind} of ${batch.total}: ${uiText(JSON.parse(batch.name) as string, 80)}`,
+      });
+    } catch (error) {
+      if (!(error instanceof WorkflowExecutionAlreadyStartedError)) throw error;
+    }
+    return true;
+  });
+}
+
+/** Asks Temporal about a batch that has been quiet, and pauses it if its workflow was stopped there. */
+export async function checkBatch(session: Session, seen: BatchRecord): Promise<BatchRecord> {
+  if (seen.status !== 'running' || Date.now() - seen.updated_at < PATIENCE_MS) return seen;
+  // While Temporal is away, the store's word is all there is.
+  if (await keepAlive(session, seen).catch(() => true)) return seen;
+  return change(session, seen, async (tx, batch) => {
+    if (isRunningIn(batch, seen)) await pauseBatch(tx, batch, INTERRUPTED);
+  });
+}
+
+export async function cancelBatch(session: Session, seen: BatchRecord): Promise<BatchRecord> {
+  const batch = await change(session, seen, async (tx, batch) => {
+    if (batch.status === 'running' || batch.status === 'paused')
+      await changeBatch(tx, batch, { status: 'cancelled', error: null });
+  });
+  if (batch.status !== 'cancelled') return batch;
+  const moved = await session.store.db
+    .selectFrom('runs')
+    .select('workflow_id')
+    .where('ended_at', 'is', null)
+    .where('batch_id', '=', batch.id)
+    .where('parent_id', 'is', null)
+    .whereRef('workflow_id', '=', 'id')
+    .execute();
+  const cancel = (workflowId: string): Promise<unknown> =>
+    askTemporal(session, (temporal) => temporal.workflow.getHandle(workflowId).cancel()).catch((error: unknown) => {
+      if (!(error instanceof WorkflowNotFoundError)) throw error;
+    });
+  const workflows = [batchWorkflowId(batch), ...moved.map((run) => run.workflow_id)];
+  for (const some of inBatches(workflows, CANCELS_AT_ONCE)) await Promise.all(some.map(cancel));
+  return batch;
+}
+
+function change(
+  { store }: Session,
+  { key, id, kind }: BatchRecord,
+  work: (tx: Transaction, batch: BatchRecord) => Promise<void>,
+): Promise<BatchRecord> {
+  return store.write({}, async (tx) => {
+    const batch = await lockBatch(tx, key);
+    if (!batch) throw new PawlError('not_found', `The ${kind} "${id}" has been deleted.`);
+    await work(tx, batch);
+    return batch;
+  });
+}

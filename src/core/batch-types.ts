@@ -1,0 +1,54 @@
+import type { ErrorInfo } from './errors.js';
+import type { Json } from './json.js';
+import type { RunUsage } from './run-types.js';
+
+export const DEFAULT_CONCURRENCY = 10;
+export const MAX_CONCURRENCY = 1000;
+
+/** `completed`: every item has a result or an error. One that is `paused` or `cancelled` can be resumed. */
+export type BatchStatus = 'running' | 'paused' | 'completed' | 'cancelled';
+
+/** How a batch or an eval stands. The items of an eval are its trials. */
+export interface BatchInfo {
+  id: string;
+  /** A batch's agent, or an eval's suite. Empty if every item names its own agent. */
+  name: string;
+  status: BatchStatus;
+  /** Why it is paused, or why some of its items are held back while it runs. */
+  error?: ErrorInfo;
+  total: number;
+  completed: number;
+  failed: number;
+  /** Items that wait for an approval, or for a thread that another run has. */
+  waiting: number;
+  concurrency: number;
+  /** Of the runs that have ended, failed ones included. */
+  usage: RunUsage;
+  /** `null` when a model that answered has no known price. */
+  costUsd: number | null;
+  /** Where to find it in Temporal. Each resume has a new one. */
+  workflowId: string;
+  createdAt: string;
+  endedAt?: string;
+}
+
+export const ITEM_STATUSES = ['pending', 'running', 'waiting', 'completed', 'failed'] as const;
+
+export interface BatchItemInfo {
+  id: string;
+  /** From 1. */
+  position: number;
+  status: (typeof ITEM_STATUSES)[number];
+  /** Its latest run. */
+  runId?: string;
+  output?: Json;
+  error?: ErrorInfo;
+  /** Of all its tries. */
+  usage: RunUsage;
+  costUsd: number | null;
+}
+
+/** A line of a results file. */
+export type BatchRow =
+  | { id: string; output: Json; usage: RunUsage; costUsd: number | null; error?: undefined }
+  | { id: string; error: ErrorInfo };

@@ -1,0 +1,120 @@
+import type { Queries } from '../types.js';
+import { batchTables, type ItemRecord, type ItemStatus } from './tables.js';
+
+/** About how much of items' requests or results is in memory at once. */
+export const PAGE_BYTES = 8 * 1024 * 1024;
+const PAGE_ITEMS = 500;
+
+const UNFINISHED: ItemStatus[] = ['pending', 'behind', 'active', 'parked'];
+
+export type ItemResult = Omit<ItemRecord, 'request' | 'lane' | 'thread_id' | 'tries' | 'epoch' | 'size' | 'batch_key'>;
+
+export interface ItemFilter {
+  statuses?: readonly ItemStatus[];
+  /** Only trials that have an answer and no scores. */
+  unscored?: boolean;
+}
+
+/** The first rows that fit `PAGE_BYTES`, and at least one. */
+export function withinPage<Row extends { size: number }>(rows: readonly Row[]): Row[] {
+  let bytes = 0;
+  return rows.filter(({ size }, index) => {
+    bytes += size;
+    return index === 0 || bytes <= PAGE_BYTES;
+  });
+}
+
+/** Items after a position, in order. There are fewer than `limit` where they are large. */
+export async function readItems(
+  db: Queries,
+  batchKey: string,
+  { after, limit, statuses, unscored }: ItemFilter & { after: number; limit: number },
+): Promise<{ items: ItemResult[]; hasMore: boolean }> {
+  let query = batchTables(db)
+    .selectFrom('batch_items')
+    .where('batch_key', '=', batchKey)
+    .where('position', '>', after)
+    .orderBy('position');
+  if (statuses) query = query.where('status', 'in', statuses);
+  if (unscored) query = query.where('scores', 'is', null).where('result', 'is not', null);
+  const sizes = await query
+    .select(['position', 'size'])
+    .limit(limit + 1)
+    .execute();
+  const page = withinPage(sizes.slice(0, limit));
+  const items = await query
+    .select(['position', 'id', 'status', 'stage', 'run_key', 'error', 'scores', 'result'])
+    .select(['input_tokens', 'output_tokens', 'cost_usd'])
+    .where('position', '<=', page.at(-1)?.position ?? after)
+    .limit(limit)
+    .execute();
+  return { items, hasMore: sizes.length > page.length };
+}
+
+export async function* itemPages(db: Queries, batchKey: string, filter: ItemFilter = {}): AsyncGenerator<ItemResult[]> {
+  for (let after = 0; ; ) {
+    const { items, hasMore } = await readItems(db, batchKey, { ...filter, after, limit: PAGE_ITEMS });
+    yield items;
+    if (!hasMore) return;
+    after = items.at(-1)?.position ?? after;
+  }
+}
+
+export async function changeItem(
+  db: Queries,
+  { batch_key, position }: Pick<ItemRecord, 'batch_key' | 'position'>,
+  set: Partial<ItemRecord>,
+): Promise<void> {
+  await batchTables(db)
+    .updateTable('batch_items')
+    .set(set)
+    .where('batch_key', '=', batch_key)
+    .where('position', '=', position)
+    .execute();
+}
+
+export async function countItems(db: Queries, batchKey: string, status: ItemStatus): Promise<number> {
+  const { count } = await batchTables(db)
+    .selectFrom('batch_items')
+    .select((eb) => eb.fn.countAll<number>().as('count'))
+    .where('batch_key', '=', batchKey)
+    .where('status', '=', status)
+    .executeTakeFirstOrThrow();
+  return count;
+}
+
+/** Lets the first unfinished item of the thread, or of every thread, have its turn. */
+export async function releaseThreads(db: Queries, batchKey: string, threadId?: string): Promise<void> {
+  const tables = batchTables(db);
+  const firsts = tables
+    .selectFrom('batch_items')
+    .select((eb) => eb.fn.min('position').as('position'))
+    .where('batch_key', '=', batchKey)
+    .where('thread_id', threadId === undefined ? 'is not' : '=', threadId ?? null)
+    .where('status', 'in', UNFINISHED)
+    .groupBy('thread_id');
+  await tables
+    .updateTable('batch_items')
+    .set((eb) => ({
+      status: eb
+        .case('status')
+        .when('behind')
+        .then('pending' as ItemStatus)
+        .else(eb.ref('status'))
+        .end(),
+    }))
+    .where('batch_key', '=', batchKey)
+    .where('position', 'in', firsts)
+    .execute();
+}
+
+/** Gives the items that failed another try. */
+export async function requeueFailed(db: Queries, batchKey: string): Promise<void> {
+  const failed = batchTables(db)
+    .updateTable('batch_items')
+    .where('batch_key', '=', batchKey)
+    .where('status', '=', 'failed');
+  await failed.set({ status: 'behind', error: null }).where('thread_id', 'is not', null).execute();
+  await failed.set({ status: 'pending', error: null }).execute();
+  await releaseThreads(db, batchKey);
+}
