@@ -1,0 +1,37 @@
+import { agent, agentTool, defineApp, mcpServer, sourceTool, tool } from 'pawl';
+import { startTestApp } from 'pawl/testing';
+import { expect, inject, test } from 'vitest';
+import { z } from 'zod';
+import { z as z3 } from 'zod/v3';
+
+const model = 'openai/gpt-4o';
+const named = (name, more = {}) => tool({ name, inputSchema: z.object({}), execute: () => 1, ...more });
+const final = tool({ name: 'final', inputSchema: z.object({}) });
+
+test.each([
+  [{ model: 'opnai/gpt-4o' }, /opnai/],
+  [{ model: [] }, /`model` must be/],
+  [{ model, tools: [named('a'), named('a')] }, /Two of its tools are named "a"/],
+  [{ model, tools: [named('a b')] }, /tool "a b".*`name` must be/],
+  [{ model, tools: [named('a', { inputSchema: z.object({ at: z.date() }) })] }, /tool "a".*cannot become JSON Schema/],
+  [{ model, tools: [named('a', { inputSchema: z.string() })] }, /as an object/],
+  [{ model, tools: [named('a', { timeout: 'soon' })] }, /`timeout` must be a duration/],
+  [{ model, tools: [() => 1] }, /neither a tool nor an agent/],
+  [{ model, tools: [agent({ model })] }, /not among the app's `agents`/],
+  [{ model, tools: [agentTool({ agent: 'nobody' })] }, /not among the app's `agents`/],
+  [{ model, tools: [mcpServer({ name: 'm' })] }, /MCP server "m".*`command` or a `url`/],
+  [{ model, tools: [sourceTool({ name: 's', inputSchema: {}, source: '() => {' })] }, /tool "s"/],
+  [{ model, output: z3.object({ at: z3.date() }) }, /output.*ZodDate/],
+  [{ model, output: { type: 'strnig' } }, /"strnig" is not a type/],
+  [{ model, output: { $ref: '#/$defs/gone' } }, /points at nothing/],
+  [{ model, steps: [named('a')], tools: [named('b')] }, /`steps` cannot go with/],
+  [{ model, steps: [final, named('a')] }, /Only the last step/],
+  [{ model, toolChoice: 'a' }, /not among its tools/],
+  [{ model, instruction: 'Hi' }, /unknown field "instruction"/],
+  [{ model, retry: { attempts: 2 } }, /unknown field "attempts"/],
+])("a mistake is reported at start-up, with the agent's name: %#", async (options, message) => {
+  const starting = startTestApp(defineApp({ agents: { helper: agent(options) } }), { temporalAddress: inject('temporalAddress') });
+  const error = await starting.catch((thrown) => thrown);
+  expect(error).toMatchObject({ code: 'invalid_config', message: expect.stringMatching(/^Agent "helper": /) });
+  expect(error.message).toMatch(message);
+});

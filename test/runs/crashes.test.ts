@@ -1,0 +1,169 @@
+import { randomUUID } from 'node:crypto';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Client, Connection } from '@temporalio/client';
+import { foldEvents } from 'pawl';
+import { connect } from 'pawl/client';
+import { startScriptedProvider } from 'pawl/testing';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { startDevServer } from '../../src/engine/dev-server.js';
+import { historiesOf, historyText } from '../support/temporal-client.js';
+import { call, collect, eventOf, gate, pieces } from '../support/test-app.js';
+import { startWorkerProcess } from '../support/worker-process.js';
+
+const KEY = 'sk-proj-0123456789abcdefghijklmnop';
+const never = new Promise(() => {});
+const dir = mkdtempSync(join(tmpdir(), 'pawl-crashes-'));
+const toolLog = join(dir, 'tools.log');
+const it = { server: undefined, provider: undefined, pawl: undefined, connection: undefined, worker: undefined };
+const workers = [];
+const notices = [];
+
+// Runs go on side by side, so each has a script of its own, found by its input.
+const scripts = new Map();
+const nameOf = (request) => request.messages[0].content[0].text;
+const requestsOf = ({ id }) => it.provider.requests.filter((request) => nameOf(request) === id);
+const toolsOf = ({ id }) =>
+  readFileSync(toolLog, 'utf8').split('\n').filter(Boolean).map((line) => JSON.parse(line)).filter(({ runId }) => runId === id);
+const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
+
+function start(agent, script) {
+  const id = randomUUID();
+  scripts.set(id, script);
+  return it.pawl.start(agent, { id, input: id });
+}
+
+async function startWorker(env = {}) {
+  const urls = { FIRST_URL: it.provider.config('openai-responses').baseURL, SECOND_URL: it.provider.config('anthropic').baseURL };
+  const variables = { ...urls, FIRST_KEY: KEY, TOOL_LOG: toolLog, PAWL_LOG_LEVEL: 'trace', ...env };
+  it.worker = await startWorkerProcess(new URL('./crash-app.ts', import.meta.url), it.connection, variables);
+  workers.push(it.worker);
+}
+
+beforeAll(async () => {
+  writeFileSync(toolLog, '');
+  it.server = await startDevServer({ dbFile: join(dir, 'temporal.db') });
+  it.provider = await startScriptedProvider({ script: (request) => scripts.get(nameOf(request)).shift() });
+  it.connection = { temporal: { address: it.server.address }, databaseUrl: join(dir, 'pawl.db'), taskQueue: 'crashes', env: {} };
+  it.pawl = await connect({ ...it.connection, onNoWorker: (notice) => notices.push(notice) });
+});
+
+afterAll(async () => {
+  await Promise.all(workers.map((worker) => worker.kill()));
+  await Promise.all([it.pawl.close(), it.provider.close(), it.server.stop()]);
+  rmSync(dir, { recursive: true, force: true });
+});
+
+test('waiting with no worker says so, and the run goes on when one comes', async () => {
+  const result = (await start('free', ['At last'])).result();
+  await until(() => expect(notices).toEqual([expect.stringContaining('No worker is polling the task queue "crashes"')]));
+  await startWorker({ HANG: '1' });
+  expect((await result).output).toBe('At last');
+});
+
+test('a provider that fails after a tool ran hands over to the other protocol', async () => {
+  const run = await start('line', [call('a'), { error: { status: 500 } }, call('b'), 'Done']);
+  expect(await run.result()).toMatchObject({ model: 'second/two', failures: [{ model: 'first/one' }] });
+  expect(requestsOf(run).map(({ protocol }) => protocol)).toEqual(['openai-responses', 'openai-responses', 'anthropic', 'anthropic']);
+  expect(toolsOf(run).map(({ name }) => name)).toEqual(['a', 'b']);
+});
+
+test('a model that skips ahead, chats or repeats itself keeps the order, and one that never obeys fails', async () => {
+  const unruly = await start('line', [call('b'), 'Nice day.', call('a'), call('a'), call('b'), 'Done']);
+  const deaf = await start('line', Array(8).fill(call('b')));
+  await expect(deaf.result()).rejects.toMatchObject({ code: 'step_not_followed' });
+  await unruly.result();
+  expect([unruly, deaf].map((run) => toolsOf(run).map(({ name }) => name))).toEqual([['a', 'b'], []]);
+});
+
+test('5 MB of input reach the model through another process', async () => {
+  const id = randomUUID();
+  scripts.set(id, ['Read']);
+  const input = [id, 'word '.repeat(1_000_000)].map((content) => ({ role: 'user', content }));
+  expect((await (await it.pawl.start('free', { input })).result()).output).toBe('Read');
+  expect(JSON.stringify(requestsOf({ id })[0].messages).length).toBeGreaterThan(5_000_000);
+});
+
+test('a key that a provider or a tool echoes is in no history, row, log or message', async () => {
+  const echo = (status) => ({ error: { status, message: `Incorrect API key provided: ${KEY}` } });
+  const run = await start('free', [call('leak'), echo(401), echo(400)]);
+  const error = await run.result().catch((thrown) => thrown);
+  expect(error.message).toContain('Incorrect API key provided');
+  const connection = await Connection.connect(it.connection.temporal);
+  const places = {
+    message: error.message,
+    history: historyText(await historiesOf(new Client({ connection }), run.id)),
+    log: it.worker.log(),
+    prompts: JSON.stringify(requestsOf(run).map(({ body }) => body)),
+    ...Object.fromEntries(readdirSync(dir).map((name) => [name, readFileSync(join(dir, name), 'latin1')])),
+  };
+  await connection.close();
+  expect(places.history + places['pawl.db-wal']).toContain('could not use');
+  expect(Object.keys(places).filter((place) => places[place].includes(KEY))).toEqual([]);
+});
+
+describe('SIGKILL', () => {
+  const runs = {};
+  let resumedAfterMs = 0;
+
+  beforeAll(async () => {
+    runs.model = await start('line', [call('a'), call('b'), { text: pieces('Half an ans', never) }, { text: ['The whole ', 'answer.'] }]);
+    runs.tool = await start('line', [call('a'), call('b', { hang: true }), 'Done']);
+    runs.once = await start('free', [call('once', { hang: true }), 'Sorry']);
+    await eventOf(runs.model, 'text');
+    await until(() => expect([runs.tool, runs.once].map((run) => toolsOf(run).length)).toEqual([2, 1]));
+    await it.worker.kill();
+    const killedAt = Date.now();
+    await startWorker();
+    await Promise.all(Object.values(runs).map((run) => run.result()));
+    resumedAfterMs = Date.now() - killedAt;
+  });
+
+  test('every run resumes within 15 s', () => {
+    expect(resumedAfterMs).toBeLessThan(15_000);
+  });
+
+  test('in a model call: only that call is repeated, with the same model, and the stream folds to the right text', async () => {
+    expect(await runs.model.result()).toMatchObject({ text: 'The whole answer.', model: 'first/one', failures: [] });
+    expect(requestsOf(runs.model).map(({ messages }) => messages.length)).toEqual([1, 3, 5, 5]);
+    expect(toolsOf(runs.model).map(({ name }) => name)).toEqual(['a', 'b']);
+    const events = await collect(runs.model.events());
+    expect(events.filter(({ type }) => type === 'reset')).toHaveLength(1);
+    expect(foldEvents(events).text).toBe('The whole answer.');
+  });
+
+  test('in a tool: only that tool is repeated, with the same idempotencyKey', () => {
+    const [a, first, second, ...rest] = toolsOf(runs.tool);
+    expect([a.name, first.name, rest]).toEqual(['a', 'b', []]);
+    expect(second).toEqual(first);
+    expect(a.idempotencyKey).not.toBe(first.idempotencyKey);
+    expect(requestsOf(runs.tool)).toHaveLength(3);
+  });
+
+  test('in an atMostOnce tool: it is not started again, and the model is told', () => {
+    expect(toolsOf(runs.once)).toHaveLength(1);
+    expect(requestsOf(runs.once)[1].messages.at(-1).content).toContain('Check whether it took effect');
+  });
+});
+
+test('SIGTERM lets a call in flight finish, and an approval outlives worker and server', async () => {
+  const held = gate();
+  const parked = await start('free', [call('ask'), 'Approved']);
+  const { callId } = await eventOf(parked, 'approval');
+  const flying = await start('free', [{ text: pieces('In ', held.opened, 'flight') }]);
+  await eventOf(flying, 'text');
+  const exited = it.worker.kill('SIGTERM');
+  await until(() => expect(it.worker.log()).toContain('Stopping'));
+  held.open();
+  expect(await exited).toBe(0);
+
+  await it.server.stop();
+  expect(await parked.approve(callId)).toMatchObject({ status: 'approved' });
+  it.server = await startDevServer({ dbFile: join(dir, 'temporal.db'), port: it.server.port });
+  await startWorker();
+  expect((await parked.result()).output).toBe('Approved');
+  expect(toolsOf(parked)).toHaveLength(1);
+  expect((await flying.result()).output).toBe('In flight');
+  expect(requestsOf(flying)).toHaveLength(1);
+});
