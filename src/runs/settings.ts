@@ -1,6 +1,7 @@
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { DataConverter, PayloadCodec } from '@temporalio/common';
+import { PawlError } from '../core/errors.js';
 import type { Engine } from '../engine/embedded.js';
 import { type TemporalSettings, temporalSettings } from '../engine/settings.js';
 import { prepareStateDir } from '../engine/state-dir.js';
@@ -27,6 +28,8 @@ export interface Settings {
   databaseUrl: string;
   taskQueue: string;
   stateDir: string;
+  /** The port that the embedded engine prefers. */
+  enginePort?: number;
   dataConverter: DataConverter;
   env: NodeJS.ProcessEnv;
 }
@@ -42,16 +45,25 @@ export function resolveSettings(options: ConnectionOptions): Settings {
     databaseUrl: databaseUrl || join(prepareStateDir(stateDir), 'pawl.db'),
     taskQueue: options.taskQueue ?? (env.PAWL_TASK_QUEUE?.trim() || 'pawl'),
     stateDir,
+    enginePort: portFromEnv(env),
     dataConverter: options.payloadCodec ? { payloadCodecs: [options.payloadCodec], failureConverterPath } : {},
     env,
   };
+}
+
+function portFromEnv(env: NodeJS.ProcessEnv): number | undefined {
+  const text = env.PAWL_TEMPORAL_PORT?.trim();
+  if (!text) return undefined;
+  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new PawlError('invalid_config', `PAWL_TEMPORAL_PORT is "${text}". Set it to a port, or to 0 for a free one.`);
 }
 
 /** The configured cluster, or else the folder's embedded engine, which is started if need be. */
 export async function reachTemporal({
   temporal: { address },
   stateDir,
+  enginePort,
 }: Settings): Promise<Pick<Engine, 'address' | 'release'> & { uiUrl?: string }> {
   if (address !== undefined) return { address, release: async () => {} };
-  return (await import('../engine/embedded.js')).ensureEngine({ stateDir });
+  return (await import('../engine/embedded.js')).ensureEngine({ stateDir, port: enginePort });
 }

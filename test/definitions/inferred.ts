@@ -14,7 +14,11 @@ const loose = tool({
     return context.shop;
   },
 });
-const typed = tool({ name: 'typed', inputSchema: z.object({}), execute: (_, { context }: ToolContext<{ shop: string }>) => context.shop });
+const typed = tool({
+  name: 'typed',
+  inputSchema: z.object({}),
+  execute: (_, { context }: ToolContext<{ shop: string }>) => context.shop,
+});
 const final = tool({ name: 'final', inputSchema: z.object({ grade: z.number() }) });
 const contextSchema = z.object({ shop: z.string() });
 const helper = agent({ model });
@@ -40,11 +44,15 @@ const app = defineApp({
 
 const pawl = await connect<typeof app>();
 const input = 'Hi';
-const outputOf = async <Output>(started: Promise<{ result(): Promise<{ output: Output }> }>) => (await (await started).result()).output;
+const outputOf = async <Output>(started: Promise<{ result(): Promise<{ output: Output }> }>) =>
+  (await (await started).result()).output;
 
 expectTypeOf(await outputOf(pawl.start('text', { input }))).toEqualTypeOf<string>();
 expectTypeOf(await outputOf(pawl.start('json', { input }))).toEqualTypeOf<JsonObject>();
-expectTypeOf(await outputOf(pawl.start('four', { input, context: { shop: 'a' } }))).toEqualTypeOf<{ ok: boolean; note?: string }>();
+expectTypeOf(await outputOf(pawl.start('four', { input, context: { shop: 'a' } }))).toEqualTypeOf<{
+  ok: boolean;
+  note?: string;
+}>();
 expectTypeOf(await outputOf(pawl.start('three', { input }))).toEqualTypeOf<number[]>();
 expectTypeOf(await outputOf(pawl.start('dated', { input }))).toEqualTypeOf<{ at: string }>();
 expectTypeOf(await outputOf(pawl.start('plain', { input }))).toEqualTypeOf<Json>();

@@ -30,7 +30,9 @@ test.each([
   [{ model, instruction: 'Hi' }, /unknown field "instruction"/],
   [{ model, retry: { attempts: 2 } }, /unknown field "attempts"/],
 ])("a mistake is reported at start-up, with the agent's name: %#", async (options, message) => {
-  const starting = startTestApp(defineApp({ agents: { helper: agent(options) } }), { temporalAddress: inject('temporalAddress') });
+  const starting = startTestApp(defineApp({ agents: { helper: agent(options) } }), {
+    temporalAddress: inject('temporalAddress'),
+  });
   const error = await starting.catch((thrown) => thrown);
   expect(error).toMatchObject({ code: 'invalid_config', message: expect.stringMatching(/^Agent "helper": /) });
   expect(error.message).toMatch(message);

@@ -33,6 +33,10 @@ export default defineApp({
   },
   agents: {
     line: agent({ model, retry, steps: [step('a'), step('b')] }),
-    free: agent({ model, retry, tools: [step('once', { atMostOnce: true }), step('ask', { needsApproval: true }), leak] }),
+    free: agent({
+      model,
+      retry,
+      tools: [step('once', { atMostOnce: true }), step('ask', { needsApproval: true }), leak],
+    }),
   },
 });

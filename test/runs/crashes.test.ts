@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -25,7 +26,13 @@ const scripts = new Map();
 const nameOf = (request) => request.messages[0].content[0].text;
 const requestsOf = ({ id }) => it.provider.requests.filter((request) => nameOf(request) === id);
 const toolsOf = ({ id }) =>
-  readFileSync(toolLog, 'utf8').split('\n').filter(Boolean).map((line) => JSON.parse(line)).filter(({ runId }) => runId === id);
+  readFileSync(toolLog, 'utf8')
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => JSON.parse(line))
+    .filter(({ runId }) => runId === id);
+// Read by another process: closing a file here would drop this process's SQLite locks on it.
+const bytesOf = (path) => execFileSync('cat', [path], { encoding: 'latin1', maxBuffer: 2 ** 28 });
 const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 
 function start(agent, script) {
@@ -35,7 +42,10 @@ function start(agent, script) {
 }
 
 async function startWorker(env = {}) {
-  const urls = { FIRST_URL: it.provider.config('openai-responses').baseURL, SECOND_URL: it.provider.config('anthropic').baseURL };
+  const urls = {
+    FIRST_URL: it.provider.config('openai-responses').baseURL,
+    SECOND_URL: it.provider.config('anthropic').baseURL,
+  };
   const variables = { ...urls, FIRST_KEY: KEY, TOOL_LOG: toolLog, PAWL_LOG_LEVEL: 'trace', ...env };
   it.worker = await startWorkerProcess(new URL('./crash-app.ts', import.meta.url), it.connection, variables);
   workers.push(it.worker);
@@ -45,7 +55,12 @@ beforeAll(async () => {
   writeFileSync(toolLog, '');
   it.server = await startDevServer({ dbFile: join(dir, 'temporal.db') });
   it.provider = await startScriptedProvider({ script: (request) => scripts.get(nameOf(request)).shift() });
-  it.connection = { temporal: { address: it.server.address }, databaseUrl: join(dir, 'pawl.db'), taskQueue: 'crashes', env: {} };
+  it.connection = {
+    temporal: { address: it.server.address },
+    databaseUrl: join(dir, 'pawl.db'),
+    taskQueue: 'crashes',
+    env: {},
+  };
   it.pawl = await connect({ ...it.connection, onNoWorker: (notice) => notices.push(notice) });
 });
 
@@ -57,7 +72,9 @@ afterAll(async () => {
 
 test('waiting with no worker says so, and the run goes on when one comes', async () => {
   const result = (await start('free', ['At last'])).result();
-  await until(() => expect(notices).toEqual([expect.stringContaining('No worker is polling the task queue "crashes"')]));
+  await until(() =>
+    expect(notices).toEqual([expect.stringContaining('No worker is polling the task queue "crashes"')]),
+  );
   await startWorker({ HANG: '1' });
   expect((await result).output).toBe('At last');
 });
@@ -65,7 +82,12 @@ test('waiting with no worker says so, and the run goes on when one comes', async
 test('a provider that fails after a tool ran hands over to the other protocol', async () => {
   const run = await start('line', [call('a'), { error: { status: 500 } }, call('b'), 'Done']);
   expect(await run.result()).toMatchObject({ model: 'second/two', failures: [{ model: 'first/one' }] });
-  expect(requestsOf(run).map(({ protocol }) => protocol)).toEqual(['openai-responses', 'openai-responses', 'anthropic', 'anthropic']);
+  expect(requestsOf(run).map(({ protocol }) => protocol)).toEqual([
+    'openai-responses',
+    'openai-responses',
+    'anthropic',
+    'anthropic',
+  ]);
   expect(toolsOf(run).map(({ name }) => name)).toEqual(['a', 'b']);
 });
 
@@ -96,7 +118,7 @@ test('a key that a provider or a tool echoes is in no history, row, log or messa
     history: historyText(await historiesOf(new Client({ connection }), run.id)),
     log: it.worker.log(),
     prompts: JSON.stringify(requestsOf(run).map(({ body }) => body)),
-    ...Object.fromEntries(readdirSync(dir).map((name) => [name, readFileSync(join(dir, name), 'latin1')])),
+    ...Object.fromEntries(readdirSync(dir).map((name) => [name, bytesOf(join(dir, name))])),
   };
   await connection.close();
   expect(places.history + places['pawl.db-wal']).toContain('could not use');
@@ -108,7 +130,12 @@ describe('SIGKILL', () => {
   let resumedAfterMs = 0;
 
   beforeAll(async () => {
-    runs.model = await start('line', [call('a'), call('b'), { text: pieces('Half an ans', never) }, { text: ['The whole ', 'answer.'] }]);
+    runs.model = await start('line', [
+      call('a'),
+      call('b'),
+      { text: pieces('Half an ans', never) },
+      { text: ['The whole ', 'answer.'] },
+    ]);
     runs.tool = await start('line', [call('a'), call('b', { hang: true }), 'Done']);
     runs.once = await start('free', [call('once', { hang: true }), 'Sorry']);
     await eventOf(runs.model, 'text');

@@ -12,18 +12,32 @@ import { call, collect, eventOf, useTestApp } from '../support/test-app.js';
 const server = await startDevServer({ dynamicConfig: { 'limit.historyCount.suggestContinueAsNew': 40 } });
 const flip = (bytes) => bytes.map((byte) => byte ^ 0xff);
 const payloadCodec = {
-  encode: async (payloads) => payloads.map(({ metadata, data }) => ({ metadata: { ...metadata, flipped: new Uint8Array([1]) }, data: flip(data ?? new Uint8Array()) })),
-  decode: async (payloads) => payloads.map(({ metadata: { flipped, ...metadata }, data }) => ({ metadata, data: flipped ? flip(data) : data })),
+  encode: async (payloads) =>
+    payloads.map(({ metadata, data }) => ({
+      metadata: { ...metadata, flipped: new Uint8Array([1]) },
+      data: flip(data ?? new Uint8Array()),
+    })),
+  decode: async (payloads) =>
+    payloads.map(({ metadata: { flipped, ...metadata }, data }) => ({ metadata, data: flipped ? flip(data) : data })),
 };
 
 const model = 'priced/small';
-const page = tool({ name: 'page', inputSchema: z.object({ n: z.number() }), execute: ({ n }) => `page ${n}: ${'lorem ipsum '.repeat(50)}` });
+const page = tool({
+  name: 'page',
+  inputSchema: z.object({ n: z.number() }),
+  execute: ({ n }) => `page ${n}: ${'lorem ipsum '.repeat(50)}`,
+});
 const sign = tool({ name: 'sign', inputSchema: z.object({}), needsApproval: true, execute: () => 'signed' });
 const reader = (more) => agent({ model, instructions: 'Read on.', tools: [page, sign], maxTurns: 100, ...more });
 const stack = useTestApp(
   defineApp({
     payloadCodec,
-    providers: { priced: { type: 'compatible', models: { small: { price: { input: 0, output: 1000 } }, tiny: { contextWindow: 1500 } } } },
+    providers: {
+      priced: {
+        type: 'compatible',
+        models: { small: { price: { input: 0, output: 1000 } }, tiny: { contextWindow: 1500 } },
+      },
+    },
     agents: {
       reader: reader(),
       thrifty: reader({ budgetUsd: 0.105, maxOutputTokens: 10 }),
@@ -46,7 +60,14 @@ const usage = { inputTokens: 1, outputTokens: 10 };
 const isSummary = ({ system }) => system.startsWith('Summarize');
 function readPages(name, pages, options = {}) {
   let n = 0;
-  stack.provider.script((request) => ({ usage, ...(isSummary(request) ? { text: `Read up to ${n}.` } : n < pages ? call('page', { n: ++n }) : { text: 'The end.' }) }));
+  stack.provider.script((request) => ({
+    usage,
+    ...(isSummary(request)
+      ? { text: `Read up to ${n}.` }
+      : n < pages
+        ? call('page', { n: ++n })
+        : { text: 'The end.' }),
+  }));
   return stack.pawl.start(name, { input: 'Read the secret book', ...options });
 }
 
@@ -55,7 +76,9 @@ describe('continue-as-new', () => {
     const run = await readPages('reader', 12);
     expect(await run.result()).toMatchObject({ output: 'The end.', usage: { inputTokens: 13, outputTokens: 130 } });
     expect((await historiesOf(temporal, run.id)).length).toBeGreaterThan(2);
-    expect(stack.provider.requests.map(({ messages }) => messages.length)).toEqual(Array.from({ length: 13 }, (_, turn) => 2 * turn + 1));
+    expect(stack.provider.requests.map(({ messages }) => messages.length)).toEqual(
+      Array.from({ length: 13 }, (_, turn) => 2 * turn + 1),
+    );
     const events = await collect(run.events());
     expect(events.filter(({ type }) => type.startsWith('run_'))).toHaveLength(2);
     expect(foldEvents(events).text).toBe('The end.');
@@ -63,7 +86,10 @@ describe('continue-as-new', () => {
 
   test('the budget goes along', async () => {
     const run = await readPages('thrifty', 50);
-    await expect(run.result()).rejects.toMatchObject({ code: 'budget_exceeded', message: expect.stringContaining('0.105') });
+    await expect(run.result()).rejects.toMatchObject({
+      code: 'budget_exceeded',
+      message: expect.stringContaining('0.105'),
+    });
     expect((await run.status()).costUsd).toBe(0.1);
     const histories = await historiesOf(temporal, run.id);
     expect(histories.length).toBeGreaterThan(2);
@@ -114,20 +140,28 @@ describe('window', () => {
     const turn = fc.oneof(
       text.map((said) => [{ role: 'user', content: [{ type: 'text', text: said }] }]),
       fc.array(text, { minLength: 1, maxLength: 3 }).map((results) => [
-        { role: 'assistant', content: results.map((_, id) => ({ type: 'tool_call', id: `c${id}`, name: 't', input: {} })) },
+        {
+          role: 'assistant',
+          content: results.map((_, id) => ({ type: 'tool_call', id: `c${id}`, name: 't', input: {} })),
+        },
         ...results.map((content, id) => ({ role: 'tool', toolCallId: `c${id}`, name: 't', content })),
       ]),
     );
     const strategy = fc.constantFrom('drop_oldest', 'drop_middle');
-    const property = fc.property(fc.array(turn, { minLength: 1 }), fc.integer({ min: 1, max: 800 }), strategy, (turns, maxTokens, strategy) => {
-      const system = { role: 'system', content: 'Rules.' };
-      const all = [system, ...turns.flat()];
-      const result = truncateMessages(all, { maxTokens, strategy });
-      const kept = turns.filter((each) => result.includes(each[0]));
-      expect(result.filter((message) => all.includes(message))).toEqual([system, ...kept.flat()]);
-      expect(kept.at(-1)).toBe(turns.at(-1));
-      if (kept.length > 1) expect(estimateTokens(result)).toBeLessThanOrEqual(maxTokens);
-    });
+    const property = fc.property(
+      fc.array(turn, { minLength: 1 }),
+      fc.integer({ min: 1, max: 800 }),
+      strategy,
+      (turns, maxTokens, strategy) => {
+        const system = { role: 'system', content: 'Rules.' };
+        const all = [system, ...turns.flat()];
+        const result = truncateMessages(all, { maxTokens, strategy });
+        const kept = turns.filter((each) => result.includes(each[0]));
+        expect(result.filter((message) => all.includes(message))).toEqual([system, ...kept.flat()]);
+        expect(kept.at(-1)).toBe(turns.at(-1));
+        if (kept.length > 1) expect(estimateTokens(result)).toBeLessThanOrEqual(maxTokens);
+      },
+    );
     fc.assert(property, { seed: 5, numRuns: 300 });
   });
 });
