@@ -13,7 +13,7 @@ import { type Evals, evalsOf } from './evals/index.js';
 import { listRuns, type RunFilter } from './list-runs.js';
 import type { Page } from './paging.js';
 import { type RunHandle, runHandle } from './run-handle.js';
-import { method, openSession, type Session } from './session.js';
+import { method, openSession, ping, type Session } from './session.js';
 import { startRun } from './start-run.js';
 import { type Threads, threadsOf } from './threads/index.js';
 
@@ -54,6 +54,10 @@ export interface Pawl<A extends App = App> {
   spend(query: Omit<Parameters<typeof readSpend>[1], 'owner'>): ReturnType<typeof readSpend>;
   /** The state of each model's circuit. */
   health(): ReturnType<typeof readHealth>;
+  /** Checks that the store and Temporal answer, or throws `unavailable`. */
+  ping(): Promise<void>;
+  /** Temporal's namespace. */
+  readonly namespace: string;
   readonly threads: Threads;
   readonly batches: Batches;
   readonly evals: Evals;
@@ -80,6 +84,8 @@ export function clientOf<A extends App>(session: Session): Pawl<A> {
       readSpend(store, { ...query, owner: owner ?? undefined }),
     ),
     health: method(session, ({ store }) => readHealth(store)),
+    ping: method(session, ping),
+    namespace: session.namespace,
     threads: threadsOf(session),
     batches: batchesOf(session),
     evals: evalsOf(session),

@@ -16,6 +16,7 @@ const CALL_DEADLINE_MS = 10_000;
 export interface Session {
   readonly store: Store;
   readonly taskQueue: string;
+  readonly namespace: string;
   /** Whose data the client reaches. `null` is the operator, who reaches everyone's. */
   readonly owner: string | null;
   /** Aborts when the client is closed. */
@@ -52,6 +53,7 @@ export async function openSession(settings: Settings, onNoWorker: (message: stri
     store,
     temporal,
     taskQueue: settings.taskQueue,
+    namespace: settings.temporal.namespace,
     owner: null,
     closed: closing.signal,
     watchdog: createWatchdog({ store, temporal, onNoWorker }),
@@ -70,6 +72,12 @@ export async function openSession(settings: Settings, onNoWorker: (message: stri
 export async function askTemporal<T>(session: Session, call: (temporal: Client) => Promise<T>): Promise<T> {
   const temporal = await session.temporal();
   return temporal.withDeadline(Date.now() + CALL_DEADLINE_MS, () => call(temporal));
+}
+
+export async function ping(session: Session): Promise<void> {
+  const { store, namespace } = session;
+  await store.db.selectFrom('store_info').select('id').execute();
+  await askTemporal(session, (temporal) => temporal.workflowService.describeNamespace({ namespace }));
 }
 
 /** Gives the failures of Temporal and of the store their code, `unavailable`. Other errors pass as they are. */

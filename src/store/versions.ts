@@ -32,7 +32,7 @@ export async function saveDefinition(tx: Transaction, definition: Definition): P
     .execute();
 }
 
-function changedFields(before: unknown, after: unknown): string[] {
+export function changedFields(before: unknown, after: unknown): string[] {
   if (!isRecord(before) || !isRecord(after)) return [];
   return Object.keys({ ...before, ...after }).filter((key) => canonicalJson(before[key]) !== canonicalJson(after[key]));
 }
