@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import { PawlError } from '../core/errors.js';
 import { type Engine, ensureEngine } from '../engine/embedded.js';
 import { tryLock, type Unlock } from '../engine/file-lock.js';
 import { prepareStateDir } from '../engine/state-dir.js';
@@ -18,15 +17,8 @@ export interface EnginePorts {
 /** Starts or joins this folder's engine, unless a cluster is configured. */
 export async function holdEngine(settings: Settings, ports: EnginePorts = {}): Promise<Engine | undefined> {
   if (settings.temporal.address !== undefined) return undefined;
-  const { temporalPort: port = portFromEnv(settings), uiPort, ui } = ports;
+  const { temporalPort: port = settings.enginePort, uiPort, ui } = ports;
   return ensureEngine({ stateDir: settings.stateDir, port, uiPort, ui, log: note });
-}
-
-function portFromEnv({ env }: Settings): number | undefined {
-  const text = env.PAWL_TEMPORAL_PORT?.trim();
-  if (!text) return undefined;
-  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
-  throw new PawlError('invalid_config', `PAWL_TEMPORAL_PORT is "${text}". Set it to a port, or to 0 for a free one.`);
 }
 
 // Temporal lists a worker for minutes after it has gone, so a lasting worker shows itself by a lock instead.

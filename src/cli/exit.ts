@@ -4,7 +4,7 @@ import { Interrupted } from './interrupt.js';
 import { note, oneLine, printJson } from './print.js';
 
 /** A command that has printed its own outcome sets `process.exitCode` to one of these. Otherwise it throws. */
-export const EXIT = { failed: 1, usage: 2, unavailable: 3, waiting: 4 } as const;
+export const EXIT = { failed: 1, usage: 2, unavailable: 3 } as const;
 
 const MISTAKES: readonly ErrorCode[] = [
   'invalid_input',
@@ -34,7 +34,10 @@ export function reportFailure(error: unknown, { json }: { json: boolean }): numb
 }
 
 function usageError({ code, message }: CommanderError): { code: ErrorCode; message: string } {
-  const problem = code === 'commander.help' ? 'name a command' : oneLine(message).replace(/^error: |\.$/g, '');
+  // A group hands a word that it does not know to its `list`.
+  const isUnknown = code === 'commander.excessArguments' && message.includes("'list'");
+  const said = isUnknown ? 'unknown command' : oneLine(message).replace(/^error: |\.$/g, '');
+  const problem = code === 'commander.help' ? 'name a command' : said;
   return { code: 'invalid_input', message: `${problem}. See --help.` };
 }
 

@@ -7,7 +7,7 @@ import type { RunningWorker } from '../worker/start-worker.js';
 import { findApp } from './app.js';
 import { interruption, whenAborted } from './interrupt.js';
 import type { CommonOptions } from './options.js';
-import { note } from './print.js';
+import { note, shellWord } from './print.js';
 
 /** How long an interrupted command has to tidy up, such as to cancel its run, before its client is closed. */
 const WRAP_UP_MS = 5000;
@@ -42,10 +42,7 @@ export async function withStack<T>(
   work: (pawl: Pawl, context: StackContext) => Promise<T>,
 ): Promise<T> {
   const signal = interruption();
-  const [{ resolveSettings }, { holdEngine, isServed }] = await Promise.all([
-    import('../runs/settings.js'),
-    import('./engine.js'),
-  ]);
+  const [{ resolveSettings }, { holdEngine, isServed }] = await loadEngine();
   const settings = resolveSettings({});
   const ownsWorker = !isServed(settings);
   // The server is another process, which starts while this one loads its modules.
@@ -103,4 +100,16 @@ function codecOnDemand(options: CommonOptions): PayloadCodec {
       return (await app)?.payloadCodec?.[direction](payloads) ?? payloads;
     };
   return { encode: through('encode'), decode: through('decode') };
+}
+
+/** Says so if the run has nobody in this folder to serve it. */
+export async function noteIfUnserved(runId: string): Promise<void> {
+  const [{ resolveSettings }, { isServed }] = await loadEngine();
+  if (isServed(resolveSettings({}))) return;
+  const command = `pawl runs follow ${shellWord(runId)}`;
+  note(`No \`pawl dev\` or \`pawl worker\` is running here. If nothing else serves the run, go on with: ${command}`);
+}
+
+function loadEngine(): Promise<[typeof import('../runs/settings.js'), typeof import('./engine.js')]> {
+  return Promise.all([import('../runs/settings.js'), import('./engine.js')]);
 }

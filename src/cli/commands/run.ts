@@ -1,3 +1,79 @@
 import type { Command } from 'commander';
+import type { StartOptions } from '../../client/connect.js';
+import type { RunError } from '../../client/run-handle.js';
+import { PawlError } from '../../core/errors.js';
+import type { JsonObject } from '../../core/json.js';
+import type { InputMessage } from '../../core/messages.js';
+import { usageAndCost } from '../figures.js';
+import { addCommand, wholeNumber } from '../options.js';
+import { note, printResult, shellWord } from '../print.js';
+import { type AgentFlags, addAgentFlags, readAgentFlags } from '../run-options.js';
+import { noteIfUnserved, withClient, withStack } from '../stack.js';
 
-export function registerRun(_program: Command): void {}
+interface RunFlags extends AgentFlags {
+  file?: string;
+  messages?: boolean;
+  id?: string;
+  step?: number;
+  detach?: boolean;
+}
+
+type Request = StartOptions<JsonObject, undefined>;
+
+export function registerRun(program: Command): void {
+  const command = addCommand(program, 'run', 'run an agent, and print its answer')
+    .argument('<agent>', "an agent's name, or a provider/model")
+    .argument('[input...]', 'the text; without it, or with -, it is read from stdin')
+    .option('-f, --file <path>', 'read the input from a file')
+    .option('--messages', 'the input is a JSON list of messages')
+    .option('--id <id>', "the run's id; the same id gives the same run")
+    .option('--step <n>', "how many of the agent's steps are already done, to go on after a failure", wholeNumber(0))
+    .option('--detach', "print the run's id, and do not wait");
+  addAgentFlags(command).action(async (agent: string, words: string[], flags: RunFlags) => {
+    const shared = await readAgentFlags(flags);
+    const request = { ...shared, input: await inputOf(words, flags), id: flags.id, workflowStep: flags.step };
+    await (flags.detach ? detach(agent, request, flags) : runToEnd(agent, request, flags));
+  });
+}
+
+async function inputOf(words: string[], { file, messages, thread, step }: RunFlags): Promise<Request['input']> {
+  const { parseJson, readInput } = await import('../input.js');
+  // Going on from a step needs no input, so it does not wait for stdin.
+  const isResuming = step !== undefined && thread !== undefined && words.length === 0 && file === undefined;
+  const text = isResuming ? undefined : await readInput(words, file);
+  if (text === undefined && thread === undefined) {
+    throw new PawlError('invalid_input', 'The run has no input. Give it as an argument, with --file, or on stdin.');
+  }
+  return messages && text !== undefined ? (parseJson('The input', text) as unknown as InputMessage[]) : text;
+}
+
+function detach(agent: string, request: Request, flags: RunFlags): Promise<void> {
+  return withClient(flags, async (pawl) => {
+    const { id } = await pawl.start(agent, request);
+    printResult(flags, { id }, () => id);
+    await noteIfUnserved(id);
+  });
+}
+
+async function runToEnd(agent: string, request: Request, flags: RunFlags): Promise<void> {
+  const { attend, isShowing } = await import('../live/attend.js');
+  await withStack(flags, async (pawl, context) => {
+    const run = await pawl.start(agent, request);
+    if (isShowing(flags)) note(`Run ${run.id}`);
+    const result = await attend(run, { ...flags, ...context, pawl, cancelOnCtrlC: true }).catch((error: RunError) => {
+      if (error.code === 'unknown_agent' && context.ownsWorker && !context.app && !agent.includes('/')) {
+        const message = `There is no agent "${agent}", and no pawl.config.ts here. Run \`pawl init\`, or name your config with --app.`;
+        throw new PawlError('unknown_agent', message);
+      }
+      if (error.workflowStep && isShowing(flags)) note(resumeHint(agent, error, flags));
+      throw error;
+    });
+    if (isShowing(flags)) note(`${result.model} · ${usageAndCost(result)} · thread ${result.threadId}`);
+  });
+}
+
+function resumeHint(agent: string, { threadId, workflowStep }: RunError, { app, context, model }: RunFlags): string {
+  const flags = Object.entries({ thread: threadId, step: workflowStep, app, context, model });
+  const words = flags.flatMap(([name, value]) => (value === undefined ? [] : [`--${name}`, String(value)]));
+  return `Finished steps are kept. To go on: pawl run ${[agent, ...words].map(shellWord).join(' ')}`;
+}

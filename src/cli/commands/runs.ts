@@ -1,3 +1,137 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import type { RunFilter } from '../../client/list-runs.js';
+import { PawlError } from '../../core/errors.js';
+import { END_STATUSES, hasEnded, OPEN_STATUSES, type RunInfo } from '../../core/run-types.js';
+import { money, timeOf, usageAndCost } from '../figures.js';
+import { addCommand, type CommonOptions, wholeNumber } from '../options.js';
+import { alignRows, note, oneLine, printJson, printResult, table } from '../print.js';
+import { withClient, withStack } from '../stack.js';
 
-export function registerRuns(_program: Command): void {}
+type ListFlags = CommonOptions & RunFilter & { thread?: string; parent?: string; batch?: string };
+type FollowFlags = CommonOptions & { quiet?: boolean; events?: boolean; after?: number };
+
+/** How long `cancel` waits to see the run end. */
+const CANCEL_WAIT_MS = 5000;
+
+export function registerRuns(program: Command): void {
+  const runs = program.command('runs').description('list, show, follow, cancel and steer runs');
+  addCommand(runs, 'list', 'list runs, newest first', { isDefault: true })
+    .option('--agent <name>', "only this agent's")
+    .addOption(new Option('--status <status>', 'only those in this state').choices([...OPEN_STATUSES, ...END_STATUSES]))
+    .option('--thread <id>', "only this thread's")
+    .option('--parent <id>', 'the sub-agents of this run')
+    .option('--batch <id>', 'the items of this batch')
+    .option('--limit <n>', 'how many (default: 50)', wholeNumber(1, 1000))
+    .option('--cursor <cursor>', 'go on from an earlier page')
+    .action(list);
+  addCommand(runs, 'show <id>', "show a run's state, and its answer if it has one").action(show);
+  addCommand(runs, 'follow <id>', 'show a run from its start to its end, and print its answer')
+    .option('-q, --quiet', 'show no progress')
+    .option('--events', 'print each event as a line of JSON instead')
+    .addOption(
+      new Option('--after <seq>', 'print only the events after this one')
+        .argParser(wholeNumber(0))
+        .implies({ events: true }),
+    )
+    .action(follow);
+  addCommand(runs, 'cancel <id>', 'cancel a run').action(cancel);
+  addCommand(runs, 'send <id> [message...]', "add a message at a run's next turn")
+    .option('-f, --file <path>', 'read the message from a file')
+    .action(send);
+}
+
+function list(flags: ListFlags): Promise<void> {
+  const { agent, status, limit, cursor, thread: threadId, parent: parentId, batch: batchId } = flags;
+  return withClient(flags, async (pawl) => {
+    const page = await pawl.runs({ agent, status, limit, cursor, threadId, parentId, batchId });
+    printResult(flags, page, () =>
+      table(page.items, {
+        ID: (run) => run.id,
+        AGENT: (run) => run.agent,
+        STATUS: (run) => run.status,
+        STARTED: (run) => timeOf(run.createdAt),
+        COST: (run) => money(run.costUsd),
+        INPUT: (run) => oneLine(run.preview, 40),
+      }),
+    );
+    if (page.next && !flags.json) note(`There are more: add --cursor ${page.next}`);
+  });
+}
+
+async function show(id: string, flags: CommonOptions): Promise<void> {
+  const { answerOf } = await import('../live/attend.js');
+  await withClient(flags, async (pawl) => {
+    const run = pawl.run(id);
+    const info = await run.status();
+    const result = info.status === 'completed' ? await run.result() : undefined;
+    const approvals = await run.approvals();
+    printResult(flags, { ...info, ...result, approvals }, () => {
+      const rows = [
+        ...factsOf(info),
+        ['Model', result?.model],
+        ...(result?.failures ?? []).map(({ model, code }) => ['Fell back from', `${model} (${code})`]),
+        ...approvals.map(({ tool, callId }) => ['Needs approval', `${tool} (call ${callId})`]),
+      ];
+      return alignRows(rows.filter(([, value]) => value !== undefined)) + (result ? `\n\n${answerOf(result)}` : '');
+    });
+  });
+}
+
+function factsOf(run: RunInfo): (string | undefined)[][] {
+  return Object.entries({
+    Run: run.id,
+    Agent: run.agent,
+    Status: run.status,
+    Error: run.error && `${run.error.code}: ${run.error.message}`,
+    Input: run.preview,
+    Thread: run.threadId,
+    Parent: run.parentId,
+    Batch: run.batchId,
+    'Steps done': run.workflowStep?.toString(),
+    Started: timeOf(run.createdAt),
+    Ended: run.endedAt && timeOf(run.endedAt),
+    Usage: usageAndCost(run),
+  });
+}
+
+async function follow(id: string, flags: FollowFlags): Promise<void> {
+  const { attend } = await import('../live/attend.js');
+  await withRun(id, flags, async (pawl, context) => {
+    const run = pawl.run(id);
+    if (!flags.events) return void (await attend(run, { ...flags, ...context, pawl }));
+    for await (const event of run.events({ after: flags.after, signal: context.signal })) printJson(event);
+    context.signal.throwIfAborted();
+  });
+}
+
+async function cancel(id: string, flags: CommonOptions): Promise<void> {
+  // Asked for before any worker starts here, so that the run takes no further step.
+  await withClient(flags, (pawl) => pawl.run(id).cancel());
+  await withRun(id, flags, async (pawl) => {
+    const run = pawl.run(id);
+    await run.result({ signal: AbortSignal.timeout(CANCEL_WAIT_MS) }).catch(() => {});
+    const info = await run.status();
+    printResult(flags, info, () =>
+      hasEnded(info.status) ? `The run is ${info.status}.` : 'The run ends as soon as a worker takes the request.',
+    );
+  });
+}
+
+async function send(id: string, words: string[], flags: CommonOptions & { file?: string }): Promise<void> {
+  const message = await (await import('../input.js')).readInput(words, flags.file);
+  if (message === undefined) {
+    throw new PawlError('invalid_input', 'There is no message. Give it as an argument, with --file, or on stdin.');
+  }
+  await withClient(flags, (pawl) => pawl.run(id).send(message));
+  printResult(flags, { id, sent: true }, () => 'The run will read it at its next turn.');
+}
+
+/** A run that is still open needs a worker. One that has ended needs only the store. */
+async function withRun(id: string, flags: CommonOptions, work: Parameters<typeof withStack<void>>[1]): Promise<void> {
+  const isOpen = await withClient(flags, async (pawl, { signal }) => {
+    if (!hasEnded((await pawl.run(id).status()).status)) return true;
+    await work(pawl, { signal, app: undefined, ownsWorker: false });
+    return false;
+  });
+  if (isOpen) await withStack(flags, work);
+}

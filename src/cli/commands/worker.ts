@@ -1,3 +1,47 @@
 import type { Command } from 'commander';
+import { toMs } from '../../core/duration.js';
+import { requireApp } from '../app.js';
+import { interruption } from '../interrupt.js';
+import { addCommand, type CommonOptions, portNumber, wholeNumber } from '../options.js';
+import { printResult } from '../print.js';
 
-export function registerWorker(_program: Command): void {}
+interface WorkerFlags extends CommonOptions {
+  healthPort?: number;
+  healthHost: string;
+  maxConcurrentCalls?: number;
+  shutdownGrace?: number;
+}
+
+export function registerWorker(program: Command): void {
+  addCommand(program, 'worker', 'serve runs until stopped; SIGTERM lets the calls in flight finish')
+    .option('--health-port <port>', 'answer GET /healthz on this port', portNumber)
+    .option('--health-host <host>', 'the address to answer it on', '127.0.0.1')
+    .option('--max-concurrent-calls <n>', 'model calls and tool calls at once (default: 2000)', wholeNumber(1))
+    .option('--shutdown-grace <duration>', 'how long calls in flight may take to finish (default: 10m)', toMs)
+    .action(work);
+}
+
+async function work(flags: WorkerFlags): Promise<void> {
+  const { healthPort: port, healthHost: host, maxConcurrentCalls, shutdownGrace } = flags;
+  const signal = interruption();
+  let isPolling = false;
+  const { serveHealth } = await import('../health-server.js');
+  const healthUrl =
+    port === undefined
+      ? undefined
+      : await serveHealth({ host, port, status: () => (signal.aborted ? 'stopping' : isPolling ? 'ok' : 'starting') });
+  const [app, { serveUntilStopped }] = await Promise.all([requireApp(flags), import('../lasting-worker.js')]);
+  await serveUntilStopped(app, {
+    maxConcurrentCalls,
+    shutdownGrace,
+    async onReady({ address, taskQueue }) {
+      isPolling = true;
+      const agents = Object.keys(app.agents);
+      printResult(flags, { address, taskQueue, agents, healthUrl }, () => {
+        const health = healthUrl ? ` Health: ${healthUrl}` : '';
+        return `Polling the task queue "${taskQueue}" at ${address} for: ${agents.join(', ') || 'saved agents'}.${health}`;
+      });
+      return undefined;
+    },
+  });
+}

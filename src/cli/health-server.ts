@@ -1,0 +1,29 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { messageOf, PawlError } from '../core/errors.js';
+
+export type WorkerStatus = 'starting' | 'ok' | 'stopping';
+
+interface HealthOptions {
+  host: string;
+  port: number;
+  status(): WorkerStatus;
+}
+
+/** Answers `GET /healthz` for as long as the process lives: 200 while the worker polls, else 503. Returns the URL. */
+export async function serveHealth({ host, port, status }: HealthOptions): Promise<string> {
+  const server = createServer((request, response) => {
+    if (request.url?.split('?')[0] !== '/healthz') return void response.writeHead(404).end();
+    if (request.method !== 'GET' && request.method !== 'HEAD') {
+      return void response.writeHead(405, { allow: 'GET, HEAD' }).end();
+    }
+    response.writeHead(status() === 'ok' ? 200 : 503, { 'content-type': 'application/json' });
+    response.end(JSON.stringify({ status: status() }));
+  });
+  await once(server.listen(port, host).unref(), 'listening').catch((cause: unknown) => {
+    const message = `Cannot answer health checks (${messageOf(cause)}). Choose another --health-port or --health-host.`;
+    throw new PawlError('invalid_config', message, { cause });
+  });
+  return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/healthz`;
+}

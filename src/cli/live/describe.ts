@@ -1,0 +1,50 @@
+import type { ErrorInfo } from '../../core/errors.js';
+import type { RunEvent } from '../../core/events.js';
+import { elapsed } from '../figures.js';
+import { oneLine, toJson } from '../print.js';
+
+const DETAIL = 160;
+
+const why = ({ code, message }: ErrorInfo): string => `${code}: ${oneLine(message, DETAIL)}`;
+
+/** A line of progress for the event, if it deserves one. `steps` are those of the run that it belongs to. */
+export function describeEvent(event: RunEvent, steps: readonly string[] = []): string | undefined {
+  switch (event.type) {
+    case 'run_start':
+      return event.subRun && `sub-agent ${event.agent} started`;
+    case 'route':
+      return `route: ${event.models.join(', ')}`;
+    case 'model_start':
+      return event.summary ? `${event.model} is summarizing the conversation` : undefined;
+    case 'retry':
+      return `retry of ${event.tool ?? event.model} in ${elapsed(event.delayMs)} (${why(event.error)})`;
+    case 'fallback':
+      return `fallback from ${event.from} to ${event.to} (${why(event.error)})`;
+    case 'circuit_open':
+      return `${event.model} keeps failing, and its circuit is open`;
+    case 'correction':
+      return `corrected: ${oneLine(event.reason, DETAIL)}`;
+    case 'message':
+      return `message: ${oneLine(event.text, DETAIL)}`;
+    case 'tool_call': {
+      const kind = event.workflowStep === undefined ? 'tool' : `step ${event.workflowStep + 1}/${steps.length}`;
+      return `${kind} ${event.tool} ${oneLine(toJson(event.input), DETAIL)}`;
+    }
+    case 'tool_result':
+      return `${event.tool} ${event.isError ? 'failed:' : 'returned'} ${oneLine(event.output, DETAIL)}`;
+    case 'approval':
+      return `${event.tool} needs approval`;
+    case 'approval_answered': {
+      const { approved, input, reason } = event.answer;
+      const how = approved ? `approved${input === undefined ? '' : ' with edited arguments'}` : 'denied';
+      return `${event.tool} was ${how}${reason ? `: ${oneLine(reason, DETAIL)}` : ''}`;
+    }
+    case 'run_end':
+      return event.subRun && `sub-agent ${event.status}`;
+    case 'text':
+    case 'reasoning':
+    case 'model_end':
+    case 'reset':
+      return undefined;
+  }
+}

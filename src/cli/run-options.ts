@@ -1,0 +1,33 @@
+import type { Command } from 'commander';
+import type { StartOptions } from '../client/connect.js';
+import type { JsonObject } from '../core/json.js';
+import { type CommonOptions, commaList } from './options.js';
+
+/** What `run` and `chat` both take. */
+export interface AgentFlags extends CommonOptions {
+  thread?: string;
+  context?: string;
+  model?: string[];
+  quiet?: boolean;
+}
+
+export function addAgentFlags(command: Command): Command {
+  return command
+    .option('--thread <id>', 'continue this conversation, or start one under this id')
+    .option('--context <json>', 'data for tools and instructions: JSON, or @file')
+    .option('--model <provider/model>', "in place of the agent's model; several make a fallback chain", commaList)
+    .option('-q, --quiet', 'show no progress');
+}
+
+export async function readAgentFlags({
+  thread,
+  context,
+  model,
+}: AgentFlags): Promise<StartOptions<JsonObject, undefined>> {
+  const { readJsonOption } = await import('./input.js');
+  return {
+    threadId: thread,
+    context: context === undefined ? undefined : ((await readJsonOption('--context', context)) as JsonObject),
+    options: model && { model },
+  };
+}
