@@ -1,27 +1,37 @@
 import { messageOf, PawlError } from '../../src/core/errors.js';
 import { agent } from '../../src/definitions/agent.js';
 import { type CompiledAgent, compileAgent } from '../../src/definitions/compile-agent.js';
+import { compileSavedAgent, type SavedAgentDefinition } from '../../src/definitions/saved-agent.js';
+import { findSavedAgent } from '../../src/store/saved-agents.js';
 import type { RunRow } from '../../src/store/tables.js';
+import { readVersionData } from '../../src/store/versions.js';
 import type { Services } from '../services.js';
 
-/** The agent that a run names: one of the app's, or a bare `provider/model`. */
+/** The agent that a run names: one of the app's, a bare `provider/model`, or one that the run's owner saved. */
 export async function resolveAgent(
-  { catalog, gateway }: Services,
-  { agent: name }: Pick<RunRow, 'agent' | 'owner'>,
+  { catalog, gateway, store }: Services,
+  { agent: name, owner }: Pick<RunRow, 'agent' | 'owner'>,
 ): Promise<CompiledAgent> {
   const defined = catalog.agents.get(name);
   if (defined) return defined;
-  if (!name.includes('/')) {
-    const known = [...catalog.agents.keys()].join(', ') || 'none';
-    throw new PawlError(
-      'unknown_agent',
-      `There is no agent "${name}". Add it to the worker's app, or pick from: ${known}.`,
-    );
+  const host = { app: catalog.app, gateway };
+  if (name.includes('/')) {
+    try {
+      gateway.describe(name);
+    } catch (error) {
+      throw new PawlError('unknown_agent', messageOf(error));
+    }
+    return compileAgent(name, agent({ model: name }), host);
   }
-  try {
-    gateway.describe(name);
-  } catch (error) {
-    throw new PawlError('unknown_agent', messageOf(error));
+
+  const saved = await findSavedAgent(store.db, owner, name);
+  if (saved?.deleted_at === null) {
+    const definition = await readVersionData<SavedAgentDefinition>(store.db, saved.version_id);
+    return { ...(await compileSavedAgent(name, definition, host)), owner: owner ?? undefined };
   }
-  return compileAgent(name, agent({ model: name }), { app: catalog.app, gateway });
+  const known = [...catalog.agents.keys()].join(', ') || 'none';
+  const message = saved
+    ? `The saved agent "${name}" has been deleted. Restore it to run it.`
+    : `There is no agent "${name}". Add it to the worker's app, or pick from: ${known}.`;
+  throw new PawlError('unknown_agent', message);
 }
