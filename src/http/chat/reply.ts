@@ -1,0 +1,94 @@
+import type { RunHandle } from '../../client/run-handle.js';
+import { PawlError } from '../../core/errors.js';
+import type { RunOptions, RunResult } from '../../core/run-types.js';
+import { frame } from '../sse.js';
+import type { ChatChoice, Completion } from './schemas.js';
+
+/** One request's run, and how it wants its reply. */
+export interface Chat {
+  run: RunHandle<unknown>;
+  head: Pick<Completion, 'id' | 'created' | 'model'>;
+  options: RunOptions;
+  isLive: boolean;
+  includeUsage: boolean;
+}
+
+export async function completionOf({ run, head, options }: Chat, signal: AbortSignal): Promise<Completion> {
+  const result = await run.result({ signal });
+  const { inputTokens, outputTokens } = result.usage;
+  return {
+    ...{ ...head, object: 'chat.completion', choices: [choiceOf(result, options)] },
+    usage: { prompt_tokens: inputTokens, completion_tokens: outputTokens, total_tokens: inputTokens + outputTokens },
+  };
+}
+
+function choiceOf({ output, text, toolCalls = [], finishReason }: RunResult<unknown>, options: RunOptions): ChatChoice {
+  // A call to one of the agent's own tools without `execute` is its answer, and not the caller's to run.
+  const calls = toolCalls
+    .filter(({ name }) => options.callerTools?.some((tool) => tool.name === name))
+    .map(({ id, name, input }) => ({
+      ...{ id, type: 'function' as const },
+      function: { name, arguments: JSON.stringify(input) },
+    }));
+  const choice = { index: 0, logprobs: null } as const;
+  const message = { role: 'assistant', refusal: null } as const;
+  if (calls.length > 0) {
+    return {
+      ...choice,
+      message: { ...message, content: text || null, tool_calls: calls },
+      finish_reason: 'tool_calls',
+    };
+  }
+  return {
+    ...choice,
+    message: { ...message, content: output === text ? text : JSON.stringify(output) },
+    finish_reason: finishReason === 'length' || finishReason === 'content_filter' ? finishReason : 'stop',
+  };
+}
+
+/** The frames of a streamed reply, up to `[DONE]`. */
+export async function* chunksOf(chat: Chat, signal: AbortSignal): AsyncGenerator<string> {
+  const head = { ...chat.head, object: 'chat.completion.chunk' };
+  const chunk = (delta: object, finish_reason: string | null = null): string =>
+    frame({ ...head, choices: [{ index: 0, delta, logprobs: null, finish_reason }] });
+
+  yield chunk({ role: 'assistant', content: '' });
+  const live = { sent: '', gap: '' };
+  if (chat.isLive) for await (const content of liveText(chat.run, live, signal)) yield chunk({ content });
+  const { choices, usage } = await completionOf(chat, signal);
+  const { message, finish_reason } = choices[0] as ChatChoice;
+  if (message.content && live.sent === '') yield chunk({ content: live.gap + message.content });
+  for (const [index, call] of (message.tool_calls ?? []).entries()) yield chunk({ tool_calls: [{ index, ...call }] });
+  yield chunk({}, finish_reason);
+  if (chat.includeUsage) yield frame({ ...head, choices: [], usage });
+  yield 'data: [DONE]\n\n';
+}
+
+/**
+ * The text as the model writes it. `live.sent` is what has gone out of the latest reply, and `live.gap` parts it from
+ * the one before. The protocol cannot take text back, so a reply that is dropped after that is an error.
+ */
+async function* liveText(
+  run: RunHandle<unknown>,
+  live: { sent: string; gap: string },
+  signal: AbortSignal,
+): AsyncGenerator<string> {
+  let isStep = false;
+  for await (const event of run.events({ signal })) {
+    if (event.subRun !== undefined) continue;
+    if (event.type === 'model_start') {
+      // What a model writes for a step is that step's arguments.
+      isStep = event.step !== undefined;
+      if (live.sent !== '') Object.assign(live, { sent: '', gap: '\n\n' });
+    } else if (event.type === 'text' && !isStep) {
+      yield live.sent === '' ? live.gap + event.text : event.text;
+      live.sent += event.text;
+    } else if (event.type === 'tool_call' && live.sent !== '') Object.assign(live, { sent: '', gap: '\n\n' });
+    else if (live.sent !== '' && (event.type === 'reset' || event.type === 'correction' || event.type === 'fallback')) {
+      throw new PawlError(
+        event.type === 'correction' ? 'invalid_output' : 'provider_unavailable',
+        'The attempt whose tokens were sent has failed. Ask again, or turn live tokens off to get only the accepted reply.',
+      );
+    }
+  }
+}

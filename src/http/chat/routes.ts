@@ -1,0 +1,115 @@
+import { z } from '@hono/zod-openapi';
+import type { Context } from 'hono';
+import { RunError } from '../../client/run-handle.js';
+import { PawlError } from '../../core/errors.js';
+import { derivedId, newId } from '../../store/ids.js';
+import { publicError } from '../errors.js';
+import { admitAgent, admitMessages, allowsModel, contextOf } from '../gates.js';
+import { type Route, route } from '../route.js';
+import { ById, EVENT_STREAM } from '../schemas/common.js';
+import type { Caller } from '../service.js';
+import { eventStream, frame } from '../sse.js';
+import { chatOptions } from './options.js';
+import { type Chat, chunksOf, completionOf } from './reply.js';
+import { ChatCompletion, ChatHeaders, ChatModel, ChatRequest } from './schemas.js';
+
+export const chatRoutes: Route[] = [
+  route(
+    {
+      ...{ id: 'createChatCompletion', method: 'post', path: '/v1/chat/completions' },
+      ...{ summary: "Run an agent or a model in OpenAI's protocol", headers: ChatHeaders, body: ChatRequest },
+      responses: {
+        200: {
+          description: 'The reply, or with `stream` its chunks',
+          content: { 'application/json': { schema: ChatCompletion }, ...EVENT_STREAM },
+        },
+      },
+    },
+    async (call) => {
+      const { service, pawl, owner, c, body, headers } = call;
+      const { model } = body;
+      await admitAgent(call, model);
+      const options = chatOptions(service, body);
+      const key = headers['idempotency-key'];
+      const id = key === undefined ? newId('chat') : derivedId('chat', owner, key);
+      const context = contextOf(call, body.context ?? undefined);
+      const run = await pawl.start(model, { id, input: admitMessages(service, body.messages), context, options });
+      c.header('Pawl-Run-Id', id);
+      const chat: Chat = {
+        ...{ run, options, head: { id, model, created: Math.floor(Date.now() / 1000) } },
+        isLive: headers['pawl-live-tokens'] === 'true',
+        includeUsage: body.stream_options?.include_usage ?? false,
+      };
+      // Without a key nobody can ask for this reply again, so it is not worth paying for once its reader has gone.
+      const abandon = async (): Promise<void> => (key === undefined ? run.cancel().catch(() => {}) : undefined);
+      return (body.stream ? streamReply : wholeReply)({ ...call, c, chat, abandon });
+    },
+  ),
+  route(
+    {
+      ...{ id: 'listModels', method: 'get', path: '/v1/models', summary: 'List what `model` may name' },
+      reply: z.object({ object: z.literal('list'), data: z.array(ChatModel) }),
+    },
+    async (call) => ({ object: 'list' as const, data: (await modelNames(call)).map(toModel) }),
+  ),
+  route(
+    {
+      id: 'getModel',
+      method: 'get',
+      path: '/v1/models/{id}',
+      summary: 'Check one name',
+      params: ById,
+      reply: ChatModel,
+    },
+    async (call) => {
+      await admitAgent(call, call.params.id);
+      return toModel(call.params.id);
+    },
+  ),
+];
+
+interface Replying extends Caller {
+  c: Context;
+  chat: Chat;
+  abandon(): Promise<void>;
+}
+
+async function wholeReply({ c, chat, abandon }: Replying): Promise<Response> {
+  const { signal } = c.req.raw;
+  try {
+    return c.json(await completionOf(chat, signal));
+  } catch (error) {
+    // The run has had its retries. OpenAI's clients would otherwise start it, and its tools, twice more.
+    if (error instanceof RunError) c.header('X-Should-Retry', 'false');
+    else await abandon();
+    throw signal.aborted ? new PawlError('cancelled', 'The caller hung up.') : error;
+  }
+}
+
+function streamReply({ service, c, chat, abandon }: Replying): Response {
+  return eventStream(c, async function* (hangUp) {
+    try {
+      yield* chunksOf(chat, hangUp);
+    } catch (error) {
+      if (!hangUp.aborted) yield frame({ error: publicError(error, service.logger) });
+    } finally {
+      await abandon();
+    }
+  });
+}
+
+async function modelNames({ service: { agents, gateway, http }, pawl }: Caller): Promise<string[]> {
+  const saved = await pawl.agents.list({ limit: 1000 });
+  const listed = typeof http.allowModels === 'object' ? http.allowModels : [];
+  // The service may have no keys, so a provider that the list names counts whether or not it looks configured here.
+  const known = gateway
+    .providers()
+    .filter(({ configured }) => configured || listed.length > 0)
+    .flatMap(({ models }) => models.map(({ id }) => id));
+  const models = [...listed.filter((entry) => !entry.endsWith('*')), ...known.filter((id) => allowsModel(http, id))];
+  return [...new Set([...agents.keys(), ...saved.items.map(({ name }) => name), ...models])];
+}
+
+function toModel(id: string): z.output<typeof ChatModel> {
+  return { id, object: 'model', created: 0, owned_by: /^([^/]+)\//.exec(id)?.[1] ?? 'pawl' };
+}

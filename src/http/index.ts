@@ -1,0 +1,3 @@
+export type { HttpOptions, Identity } from '../definitions/http-options.js';
+export { createHttpApp, type HttpAppOptions } from './create-app.js';
+export { type RunningService, type ServeOptions, servePawl } from './serve.js';

@@ -1,0 +1,132 @@
+import { z } from '@hono/zod-openapi';
+import type { Context } from 'hono';
+import { RunError, type RunHandle } from '../../client/run-handle.js';
+import type { Json } from '../../core/json.js';
+import type { UserMessage } from '../../core/messages.js';
+import { hasEnded } from '../../core/run-types.js';
+import { admitAgent, admitInput, admitMessages, admitOptions, contextOf } from '../gates.js';
+import { type Route, route } from '../route.js';
+import { ById, EVENT_STREAM, Id, pageOf, paging } from '../schemas/common.js';
+import { InputMessage, Run, RunInfo, RunRequest, RunStatus } from '../schemas/runs.js';
+import type { Service } from '../service.js';
+import { eventStream, frame } from '../sse.js';
+import { untilStopped } from '../until-stopped.js';
+
+const Waiting = z.object({
+  wait: z
+    .string()
+    .regex(/^(true|false|\d{1,5}(\.\d+)?)$/, 'Give true, false or a number of seconds')
+    .optional()
+    .describe('`true` waits for the end of the run. A number waits that many seconds at most'),
+});
+
+const Seq = z
+  .string()
+  .regex(/^\d{1,15}$/, 'Give the id of an event')
+  .optional();
+
+export const runRoutes: Route[] = [
+  route(
+    {
+      ...{ id: 'startRun', method: 'post', path: '/v1/runs', summary: 'Start a run' },
+      ...{ query: Waiting, body: RunRequest, reply: Run, statuses: [200, 202] },
+    },
+    async (call) => {
+      const { service, pawl, c, query } = call;
+      const { agent, input, context, ...rest } = call.body;
+      admitOptions(service, rest.options);
+      await admitAgent(call, agent);
+      const request = { ...rest, input: input && admitInput(service, input), context: contextOf(call, context) };
+      const run = await readRun(await pawl.start(agent, request), { service, c, ...query });
+      return c.json(run as object, hasEnded(run.status) ? 200 : 202);
+    },
+  ),
+  route(
+    {
+      ...{ id: 'listRuns', method: 'get', path: '/v1/runs', summary: 'List runs, newest first' },
+      query: z.object({ agent: Id, status: RunStatus, threadId: Id, parentId: Id, batchId: Id, ...paging }).partial(),
+      reply: pageOf(RunInfo),
+    },
+    ({ pawl, query }) => pawl.runs(query),
+  ),
+  route(
+    {
+      ...{ id: 'getRun', method: 'get', path: '/v1/runs/{id}', summary: "Read a run's status and result" },
+      ...{ params: ById, query: Waiting, reply: Run },
+    },
+    ({ service, pawl, c, params, query }) => readRun(pawl.run(params.id), { service, c, ...query }),
+  ),
+  route(
+    {
+      ...{ id: 'followRun', method: 'get', path: '/v1/runs/{id}/events', summary: "Follow a run's events" },
+      ...{ params: ById, query: z.object({ after: Seq }), headers: z.object({ 'last-event-id': Seq }) },
+      responses: {
+        200: { description: 'Each event as JSON, with its `seq` as the id, up to `run_end`', content: EVENT_STREAM },
+        204: { description: 'The run has ended, and the reader has every event' },
+      },
+    },
+    async ({ service, pawl, c, params, query, headers }) => {
+      const run = pawl.run(params.id);
+      const after = Number(headers['last-event-id'] ?? query.after ?? 0);
+      // 204 is what stops an EventSource from reconnecting.
+      if (hasEnded((await run.status()).status) && !(await hasEventAfter(run, after))) return c.body(null, 204);
+      return eventStream(c, async function* (hangUp) {
+        const { signal, release } = untilStopped(service, hangUp);
+        try {
+          for await (const event of run.events({ after, signal })) yield frame(event, event.seq);
+        } finally {
+          release();
+        }
+      });
+    },
+  ),
+  route(
+    {
+      ...{ id: 'cancelRun', method: 'post', path: '/v1/runs/{id}/cancel', summary: 'Ask a run to stop' },
+      ...{ params: ById, reply: RunInfo, statuses: [202] },
+    },
+    async ({ pawl, params }) => {
+      const run = pawl.run(params.id);
+      await run.cancel();
+      return run.status();
+    },
+  ),
+  route(
+    {
+      ...{ id: 'sendToRun', method: 'post', path: '/v1/runs/{id}/send', summary: "Add a message at a run's next turn" },
+      params: ById,
+      body: z.strictObject({
+        message: z.union([z.string().min(1), InputMessage]),
+        id: Id.optional().describe('Sent again under the same id, it is added once'),
+      }),
+    },
+    ({ service, pawl, params, body: { message, id } }) => {
+      const [admitted] = admitMessages(service, typeof message === 'string' ? message : [message]);
+      return pawl.run(params.id).send(admitted as UserMessage, { id });
+    },
+  ),
+];
+
+async function readRun(
+  run: RunHandle<unknown>,
+  { service, c, wait = 'false' }: { service: Service; c: Context; wait?: string },
+): Promise<z.input<typeof Run>> {
+  if (wait !== 'false') {
+    const timeoutMs = wait === 'true' ? undefined : Number(wait) * 1000;
+    const { signal, release } = untilStopped(service, c.req.raw.signal, timeoutMs);
+    try {
+      await run.result({ signal });
+    } catch (error) {
+      if (!signal.aborted && !(error instanceof RunError)) throw error;
+    } finally {
+      release();
+    }
+  }
+  const info = await run.status();
+  return info.status === 'completed' ? { ...(await (run as RunHandle<Json>).result()), ...info } : info;
+}
+
+async function hasEventAfter(run: RunHandle<unknown>, after: number): Promise<boolean> {
+  for await (const _ of run.events({ after })) return true;
+  return false;
+}

@@ -1,0 +1,108 @@
+import { z } from '@hono/zod-openapi';
+import { END_STATUSES, OPEN_STATUSES } from '../../core/run-types.js';
+import { Count, ErrorInfo, Id, Json, JsonObject, JsonSchema, Models, Time } from './common.js';
+
+export const InputMessage = z
+  .looseObject({
+    role: z.enum(['system', 'developer', 'user', 'assistant', 'tool']),
+    content: z.union([z.string(), z.array(z.looseObject({ type: z.string() }))]).nullish(),
+  })
+  .openapi('InputMessage', { description: "A message in Pawl's form, or in OpenAI's chat form" });
+
+export const Input = z.union([z.string().min(1), z.array(InputMessage).min(1)]);
+export const Output = z.union([z.enum(['text', 'json', 'json_object']), JsonSchema]);
+
+export const sampling = z
+  .object({
+    maxOutputTokens: z.int().min(1),
+    temperature: z.number().min(0),
+    topP: z.number().min(0),
+    topK: Count,
+    seed: z.number(),
+    stop: z.array(z.string()),
+    frequencyPenalty: z.number(),
+    presencePenalty: z.number(),
+    reasoningEffort: z.enum(['none', 'minimal', 'low', 'medium', 'high', 'xhigh', 'max']),
+    promptCache: z.union([z.boolean(), z.enum(['5m', '1h'])]),
+  })
+  .partial().shape;
+
+export const RunOptions = z
+  .strictObject({
+    ...sampling,
+    model: Models,
+    instructions: z.string(),
+    output: Output,
+    tools: z.array(z.string()),
+    toolChoice: z.string(),
+    callerTools: z.array(z.strictObject({ name: Id, description: z.string().optional(), inputSchema: JsonSchema })),
+    budgetUsd: z.number().min(0),
+    cache: z.literal(false),
+    providerOptions: z.record(z.string(), JsonObject),
+  })
+  .partial()
+  .openapi('RunOptions', { description: 'Accepted only where the app has `http.allowOptions`' });
+
+export const RunRequest = z
+  .strictObject({
+    agent: Id,
+    input: Input.optional(),
+    id: Id.optional().describe('The same id gives the same run'),
+    threadId: Id.optional(),
+    context: JsonObject.optional(),
+    options: RunOptions.optional(),
+    workflowStep: Count.optional(),
+    onBusy: z.enum(['wait', 'reject']).optional(),
+  })
+  .openapi('RunRequest');
+
+export const RunStatus = z.enum([...OPEN_STATUSES, ...END_STATUSES]);
+export const Usage = z.object({ inputTokens: Count, outputTokens: Count }).openapi('Usage');
+export const Cost = z.number().nullable().describe('`null` when a model has no known price');
+
+const info = {
+  id: z.string(),
+  agent: z.string(),
+  status: RunStatus,
+  threadId: z.string(),
+  preview: z.string(),
+  workflowStep: Count.nullable(),
+  usage: Usage,
+  costUsd: Cost,
+  error: ErrorInfo.optional(),
+  versions: z.object({ agent: z.string(), instructions: z.string().nullable(), tools: z.array(z.string()) }).optional(),
+  parentId: z.string().optional(),
+  batchId: z.string().optional(),
+  workflowId: z.string(),
+  createdAt: Time,
+  endedAt: Time.optional(),
+};
+
+const result = z.object({
+  output: Json,
+  text: z.string(),
+  model: z.string(),
+  failures: z.array(z.object({ ...ErrorInfo.shape, model: z.string() })),
+  finishReason: z.enum(['stop', 'length', 'tool_calls', 'content_filter', 'other']),
+  deniedStep: z.string(),
+  toolCalls: z.array(z.object({ id: z.string(), name: z.string(), input: Json })),
+});
+
+export const RunInfo = z.object(info).openapi('RunInfo');
+export const Run = z
+  .object({ ...info, ...result.partial().shape })
+  .openapi('Run', { description: "With the result's fields once it has completed" });
+
+export const Approval = z
+  .object({
+    runId: z.string(),
+    callId: z.string(),
+    agent: z.string(),
+    tool: z.string(),
+    input: Json,
+    status: z.enum(['pending', 'approved', 'denied']),
+    answer: z.object({ approved: z.boolean(), input: Json.optional(), reason: z.string().optional() }).optional(),
+    createdAt: Time,
+    expiresAt: Time,
+  })
+  .openapi('Approval');

@@ -1,0 +1,93 @@
+import { once } from 'node:events';
+import { createServer, type Server } from 'node:http';
+import { type AddressInfo, isIPv6 } from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import { connect } from '../client/connect.js';
+import { type Duration, toMs } from '../core/duration.js';
+import { messageOf, PawlError } from '../core/errors.js';
+import { checkHttpOptions } from '../definitions/http-options.js';
+import { LOOPBACK } from '../engine/ports.js';
+import type { ConnectionOptions } from '../runs/settings.js';
+import { createLogger } from '../telemetry/logger.js';
+import { asksForCredentials, isLoopback } from './access.js';
+import { createHttpApp, type HttpAppOptions } from './create-app.js';
+import { resolveEnv, tokenOf } from './settings.js';
+
+export interface ServeOptions extends ConnectionOptions, Omit<HttpAppOptions, 'pawl' | 'signal'> {
+  /** Default: '127.0.0.1'. Any address but loopback needs a token or `http.authenticate`. */
+  host?: string;
+  /** Default: 8787. 0 takes any free one. */
+  port?: number;
+  /** How long requests in flight may take to finish once the service is told to stop. Default: '10s'. */
+  shutdownGrace?: Duration;
+}
+
+export interface RunningService {
+  readonly url: string;
+  /** Stops the service. Runs go on. */
+  close(): Promise<void>;
+}
+
+/** Longer than the minute for which load balancers keep an idle connection, so they never reuse a closed one. */
+const KEEP_ALIVE_MS = 65_000;
+
+/** Serves the app over HTTP. It keeps no state of its own, so any number may run side by side. */
+export async function servePawl(options: ServeOptions): Promise<RunningService> {
+  const { app, host = LOOPBACK, port = 8787, payloadCodec = app.payloadCodec } = options;
+  const graceMs = toMs(options.shutdownGrace ?? '10s');
+  const env = resolveEnv(options.env);
+  const token = tokenOf(options.token, env);
+  if (!isLoopback(host) && !asksForCredentials({ token, http: checkHttpOptions(app.http) })) {
+    throw new PawlError(
+      'invalid_config',
+      `Serving on "${host}" would let anyone run your agents. Set PAWL_API_TOKEN, or give the app \`http.authenticate\`.`,
+    );
+  }
+
+  const logger = createLogger({ level: options.logLevel });
+  const pawl = await connect({ ...options, env, payloadCodec, onNoWorker: (message) => logger.warn({}, message) });
+  try {
+    const draining = new AbortController();
+    const hono = createHttpApp({ ...options, env, pawl, signal: draining.signal });
+    // The adapter would otherwise swap the process's `Request` and `Response`, which a worker beside it uses too.
+    const listener = getRequestListener(hono.fetch, { overrideGlobalObjects: false, errorHandler: unreadable });
+    const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, listener);
+    const url = await listen(server, host, port);
+    let closing: Promise<void> | undefined;
+    return {
+      url,
+      close() {
+        draining.abort();
+        closing ??= drain(server, graceMs).finally(pawl.close);
+        return closing;
+      },
+    };
+  } catch (error) {
+    await pawl.close();
+    throw error;
+  }
+}
+
+function unreadable(): Response {
+  const error = { code: 'invalid_input', message: "The request's URL or Host header is malformed." };
+  return Response.json({ error }, { status: 400 });
+}
+
+async function listen(server: Server, host: string, port: number): Promise<string> {
+  try {
+    await once(server.listen(port, host), 'listening');
+  } catch (cause) {
+    const message = `Cannot listen on ${host}, port ${port}: ${messageOf(cause)}. Choose another with --host or --port.`;
+    throw new PawlError('invalid_config', message, { cause });
+  }
+  return `http://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+}
+
+async function drain(server: Server, graceMs: number): Promise<void> {
+  // A connection that falls idle after `close` would otherwise be kept alive.
+  const sweeper = setInterval(() => server.closeIdleConnections(), 20);
+  const deadline = setTimeout(() => server.closeAllConnections(), graceMs);
+  await once(server.close(), 'close');
+  clearInterval(sweeper);
+  clearTimeout(deadline);
+}

@@ -1,0 +1,33 @@
+import type { Pawl } from '../client/connect.js';
+import type { JsonObject } from '../core/json.js';
+import type { App } from '../definitions/app.js';
+import type { CompiledAgent } from '../definitions/compile-agent.js';
+import type { HttpOptions } from '../definitions/http-options.js';
+import type { Gateway } from '../models/types.js';
+import type { Logger } from '../telemetry/logger.js';
+
+/** What every route works with. None of it changes while the service runs. */
+export interface Service {
+  app: App;
+  http: HttpOptions;
+  agents: ReadonlyMap<string, CompiledAgent>;
+  /** The service calls no model. It only asks what the names mean. */
+  gateway: Pick<Gateway, 'describe' | 'providers'>;
+  /** Reaches everyone's data. Routes use their caller's client. */
+  operator: Pawl;
+  token: string | undefined;
+  temporalUiUrl: string | undefined;
+  /** Aborts when the server is stopping. */
+  draining: AbortSignal;
+  logger: Logger;
+}
+
+/** The sender of one request. */
+export interface Caller {
+  service: Service;
+  owner: string | null;
+  /** Reaches only what is the owner's. */
+  pawl: Pawl;
+  /** What `authenticate` put into the context. */
+  context: JsonObject | undefined;
+}
