@@ -15,6 +15,8 @@ import { openApiDocument } from './openapi.js';
 import type { Route } from './route.js';
 import { agentRoutes } from './routes/agents.js';
 import { approvalRoutes } from './routes/approvals.js';
+import { batchRoutes } from './routes/batches.js';
+import { evalRoutes } from './routes/evals.js';
 import { runRoutes } from './routes/runs.js';
 import { statusRoutes } from './routes/status.js';
 import { threadRoutes } from './routes/threads.js';
@@ -40,6 +42,8 @@ const ROUTES: readonly Route[] = [
   ...runRoutes,
   ...approvalRoutes,
   ...threadRoutes,
+  ...batchRoutes,
+  ...evalRoutes,
   ...agentRoutes,
   ...chatRoutes,
   ...statusRoutes,

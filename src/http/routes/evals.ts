@@ -1,0 +1,56 @@
+import { z } from '@hono/zod-openapi';
+import { parseSuite } from '../../evals/parse-suite.js';
+import type { Suite } from '../../evals/suite-types.js';
+import { admitAgent, admitModels, admitOptions, contextOf } from '../gates.js';
+import { type Route, route } from '../route.js';
+import { Job, Report, starting } from '../schemas/batches.js';
+import { ById, JsonObject } from '../schemas/common.js';
+import type { Caller } from '../service.js';
+import { jobRoutes } from './jobs.js';
+
+export const evalRoutes: Route[] = [
+  route(
+    {
+      ...{ id: 'startEval', method: 'post', path: '/v1/evals', summary: 'Start an eval', reply: Job, statuses: [202] },
+      body: z.strictObject({ suite: JsonObject.describe('What a suite file holds'), ...starting }),
+    },
+    async (call) => call.pawl.evals.start({ ...call.body, suite: await admitSuite(call, call.body.suite) }),
+  ),
+  ...jobRoutes('evals', { one: 'Eval', many: 'Evals' }),
+  route(
+    {
+      ...{ id: 'getEvalReport', method: 'get', path: '/v1/evals/{id}/report', summary: 'Read the report so far' },
+      ...{ params: ById, reply: Report },
+    },
+    async ({ pawl, owner, params }) => {
+      const report = await pawl.evals.report(params.id);
+      // What `authenticate` put into the contexts is the app's own, and no other route shows it either.
+      if (owner !== null) for (const one of report.suite.cases) delete one.context;
+      return report;
+    },
+  ),
+  route(
+    {
+      ...{ id: 'getEvalPage', method: 'get', path: '/v1/evals/{id}/report.html', params: ById },
+      summary: 'Read the report as a page',
+      responses: { 200: { description: 'The page', content: { 'text/html': { schema: { type: 'string' } } } } },
+    },
+    async ({ pawl, c, params }) =>
+      c.html(await pawl.evals.html(params.id), 200, {
+        'Content-Security-Policy': "default-src 'none'; style-src 'unsafe-inline'; sandbox",
+      }),
+  ),
+];
+
+/** A suite can say one thing in several ways, so the gates read its checked form, and that form is what runs. */
+async function admitSuite(caller: Caller, given: unknown): Promise<Suite> {
+  const { service } = caller;
+  const suite = parseSuite(given);
+  for (const { agent, model, options } of suite.contestants) {
+    if (agent !== undefined) await admitAgent(caller, agent);
+    if (model !== undefined) admitModels(service, model);
+    admitOptions(service, agent === undefined ? options : { ...options, model });
+  }
+  if (suite.judge) admitModels(service, suite.judge.model);
+  return { ...suite, cases: suite.cases.map((one) => ({ ...one, context: contextOf(caller, one.context) })) };
+}
