@@ -2,7 +2,10 @@ import { ApplicationFailure, isCancellation, TemporalFailure } from '@temporalio
 import { CANCELLED, type ErrorInfo, isErrorCode, messageOf } from '../src/core/errors.js';
 
 export function runFailure({ code, message }: ErrorInfo, details?: object): ApplicationFailure {
-  return ApplicationFailure.create({ type: code, message, nonRetryable: true, details: details && [details] });
+  const failure = ApplicationFailure.create({ type: code, message, nonRetryable: true, details: details && [details] });
+  // Pawl's own frames would bury the message in the Temporal UI.
+  failure.stack = '';
+  return failure;
 }
 
 /** The failure that Pawl raised, from under the wrappers of activities and child workflows. */

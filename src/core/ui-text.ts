@@ -5,5 +5,5 @@ export function uiText(text: string, length = 100): string {
   const line = clip(text, length)
     .replace(/[\s\p{Cc}`]+/gu, ' ')
     .trim();
-  return /^[\w ,/-]*$/.test(line) && !/\b_|_\b/.test(line) ? line : `\`${line}\``;
+  return /^[\w ,./:?'-]*$/.test(line) && !/\b_|_\b|:\/\/|www\./i.test(line) ? line : `\`${line}\``;
 }
