@@ -1,4 +1,10 @@
-import type { RunActivities } from '../src/core/activity-types.js';
+import type { CloseRequest, RunActivities } from '../src/core/activity-types.js';
+import type { BatchActivities } from '../src/core/batch-activities.js';
+import { advanceBatch } from './batch/advance-batch.js';
+import { closeBatch } from './batch/close-batch.js';
+import { closeMovedItem } from './batch/move-item.js';
+import { openBatch } from './batch/open-batch.js';
+import { scoreTrials } from './batch/trials.js';
 import { atBoundary } from './boundary.js';
 import { callModel } from './model/call-model.js';
 import { closeRun } from './run/close-run.js';
@@ -7,12 +13,20 @@ import type { Services } from './services.js';
 import { callTool } from './tool/call-tool.js';
 import { checkApproval } from './tool/check-approval.js';
 
-export function createActivities(services: Services): RunActivities {
+export function createActivities(services: Services): RunActivities & BatchActivities {
   return {
     openRun: atBoundary(services, openRun),
     callModel: atBoundary(services, callModel),
     callTool: atBoundary(services, callTool),
     checkApproval: atBoundary(services, checkApproval),
-    closeRun: atBoundary(services, closeRun),
+    closeRun: atBoundary(services, async (_, request: CloseRequest) => {
+      const closing = await closeRun(services, request);
+      await closeMovedItem(services, request.run);
+      return closing;
+    }),
+    openBatch: atBoundary(services, openBatch),
+    advanceBatch: atBoundary(services, advanceBatch),
+    scoreTrials: atBoundary(services, scoreTrials),
+    closeBatch: atBoundary(services, closeBatch),
   };
 }

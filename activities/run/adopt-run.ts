@@ -23,6 +23,8 @@ export async function adoptRun(services: Services, given: RunInput, chain: strin
   const left = fromClient && (await findRunByKey(store.db, fromClient.key));
   // A row that has another chain was started again by hand, with the same input. That is a new run.
   if (left && (left.chain ?? chain) === chain) return left;
+  // An item that waits for its thread comes from a chunk, which may not have handed the row over yet.
+  if (left?.status === 'queued' && left.batch_id !== null && left.workflow_id !== left.id) return left;
   const key = derivedId('run', chain);
   const made = await findRunByKey(store.db, key);
   if (made) return made;

@@ -8,6 +8,11 @@ export const BATCH_WORKFLOW_TYPE = 'runBatch';
 /** Tells a chunk to look at the store again. */
 export const BATCH_CHANGED_SIGNAL = 'batchChanged';
 
+export const INTERRUPTED: ErrorInfo = {
+  code: 'terminated',
+  message: 'Its workflow was stopped in Temporal. What had finished is kept: resume it to do the rest.',
+};
+
 /** One stretch of a batch, from a start or resume to the next stop. Workflows of an earlier one take no more items. */
 export interface BatchRef {
   key: string;

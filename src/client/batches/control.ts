@@ -1,21 +1,14 @@
 import { WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
 import { wakeChunk } from '../../batch/wake-chunk.js';
-import { BATCH_WORKFLOW_TYPE, type BatchRef } from '../../core/batch-activities.js';
+import { BATCH_WORKFLOW_TYPE, type BatchRef, INTERRUPTED } from '../../core/batch-activities.js';
 import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../../core/batch-types.js';
 import { PawlError } from '../../core/errors.js';
 import { assertId } from '../../core/limits.js';
 import { uiText } from '../../core/ui-text.js';
 import { checkFields, type FieldRules, is } from '../../definitions/fields.js';
 import { describeWorkflow } from '../../runs/settle.js';
-import {
-  batchWorkflowId,
-  changeBatch,
-  INTERRUPTED,
-  isRunningIn,
-  lockBatch,
-  pauseBatch,
-} from '../../store/batches/batches.js';
-import { requeueFailed } from '../../store/batches/items.js';
+import { batchWorkflowId, changeBatch, isRunningIn, lockBatch, pauseBatch } from '../../store/batches/batches.js';
+import { carryOverParked, requeueFailed } from '../../store/batches/items.js';
 import { loadBatch, type NewBatch } from '../../store/batches/load.js';
 import type { BatchRecord } from '../../store/batches/tables.js';
 import { inBatches } from '../../store/contents.js';
@@ -77,6 +70,7 @@ export async function resumeBatch(
     if (retries) await requeueFailed(tx.db, batch.key);
     if (batch.status === 'completed' && !retries) return;
     const hasStopped = batch.status !== 'running' || (!isAlive && batch.epoch === seen.epoch);
+    if (hasStopped && batch.status !== 'cancelled') await carryOverParked(tx.db, batch);
     await changeBatch(tx, batch, {
       ...{ status: 'running', error: null, blocked_lanes: '[]', concurrency: concurrency ?? batch.concurrency },
       ...(retries && { failed: 0 }),

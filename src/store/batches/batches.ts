@@ -44,8 +44,3 @@ export function isRunningIn(batch: BatchRecord | undefined, { epoch }: Pick<Batc
 export function pauseBatch(tx: Transaction, batch: BatchRecord, error: ErrorInfo): Promise<void> {
   return changeBatch(tx, batch, { status: 'paused', error: JSON.stringify(error) });
 }
-
-export const INTERRUPTED: ErrorInfo = {
-  code: 'terminated',
-  message: 'Its workflow was stopped in Temporal. What had finished is kept: resume it to do the rest.',
-};

@@ -1,11 +1,11 @@
 import type { Queries } from '../types.js';
-import { batchTables, type ItemRecord, type ItemStatus } from './tables.js';
+import { type BatchRecord, batchTables, type ItemRecord, type ItemStatus } from './tables.js';
 
 /** About how much of items' requests or results is in memory at once. */
 export const PAGE_BYTES = 8 * 1024 * 1024;
 const PAGE_ITEMS = 500;
 
-const UNFINISHED: ItemStatus[] = ['pending', 'behind', 'active', 'parked'];
+export const UNFINISHED: ItemStatus[] = ['pending', 'behind', 'active', 'parked'];
 
 export type ItemResult = Omit<ItemRecord, 'request' | 'lane' | 'thread_id' | 'tries' | 'epoch' | 'size' | 'batch_key'>;
 
@@ -117,4 +117,15 @@ export async function requeueFailed(db: Queries, batchKey: string): Promise<void
   await failed.set({ status: 'behind', error: null }).where('thread_id', 'is not', null).execute();
   await failed.set({ status: 'pending', error: null }).execute();
   await releaseThreads(db, batchKey);
+}
+
+/** Runs that wait through a pause belong to the epoch after it. */
+export async function carryOverParked(db: Queries, { key, epoch }: BatchRecord): Promise<void> {
+  await batchTables(db)
+    .updateTable('batch_items')
+    .set({ epoch: epoch + 1 })
+    .where('batch_key', '=', key)
+    .where('status', '=', 'parked')
+    .where('epoch', '=', epoch)
+    .execute();
 }

@@ -18,5 +18,4 @@ export const batches: readonly string[] = [
     primary key (batch_key, position))`,
   'create index batch_items_by_status on batch_items (batch_key, status, lane, position)',
   'create index batch_items_by_thread on batch_items (batch_key, thread_id, status, position) where thread_id is not null',
-  "create index batch_items_parked on batch_items (run_key) where status = 'parked'",
 ];

@@ -1,0 +1,30 @@
+import type { BatchActivities } from '../../src/core/batch-activities.js';
+import { changeBatch, isRunningIn, lockBatch, pauseBatch } from '../../src/store/batches/batches.js';
+import { readItems, UNFINISHED } from '../../src/store/batches/items.js';
+import { hasItems, nextItems } from '../../src/store/batches/slots.js';
+import type { Services } from '../services.js';
+
+type Close = BatchActivities['closeBatch'];
+
+export function closeBatch({ store }: Services, { batch: ref, error }: Parameters<Close>[0]): ReturnType<Close> {
+  return store.write({}, async (tx) => {
+    const { db } = tx;
+    const batch = await lockBatch(tx, ref.key);
+    if (!batch || !isRunningIn(batch, ref)) return { isOver: true };
+    if (error) {
+      await pauseBatch(tx, batch, error);
+    } else if (await hasItems(db, batch.key, UNFINISHED)) {
+      const { items } = await nextItems(db, batch, { active: [], count: 1 });
+      if (batch.blocked_lanes === '[]' || items.length > 0 || (await hasItems(db, batch.key, ['active'])))
+        return { isOver: false };
+      // It has its error from the item that blocked a lane.
+      await changeBatch(tx, batch, { status: 'paused' });
+    } else {
+      const unscored =
+        batch.kind === 'eval' && (await readItems(db, batch.key, { after: 0, limit: 1, unscored: true }));
+      if (unscored && unscored.items.length > 0) return { isOver: false };
+      await changeBatch(tx, batch, { status: 'completed', error: null });
+    }
+    return { isOver: true };
+  });
+}

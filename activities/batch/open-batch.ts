@@ -1,0 +1,31 @@
+import type { BatchRef } from '../../src/core/batch-activities.js';
+import { messageOf, PawlError } from '../../src/core/errors.js';
+import { assertScorersExist } from '../../src/evals/scorers.js';
+import { findBatchByKey } from '../../src/store/batches/batches.js';
+import { missingData } from '../../src/store/contents.js';
+import { resolveAgent } from '../run/resolve-agent.js';
+import type { Services } from '../services.js';
+import { suiteOf } from './trials.js';
+
+/** Finds, before any money is spent, what the worker lacks for the batch's agent or the eval's suite. */
+export async function openBatch(services: Services, { key }: BatchRef): Promise<{ isEval: boolean }> {
+  const { store, catalog, gateway } = services;
+  const batch = await findBatchByKey(store.db, key);
+  if (!batch) throw missingData('This batch');
+  const { owner } = batch;
+  if (batch.kind === 'batch') {
+    const agent = JSON.parse(batch.name) as string;
+    if (agent !== '') await resolveAgent(services, { agent, owner });
+    return { isEval: false };
+  }
+
+  const suite = await suiteOf(store.db, key);
+  assertScorersExist(suite, Object.keys(catalog.app.scorers ?? {}));
+  for (const { agent } of suite.contestants) if (agent !== undefined) await resolveAgent(services, { agent, owner });
+  try {
+    for (const { model } of [...suite.contestants, { model: suite.judge?.model }]) if (model) gateway.describe(model);
+  } catch (error) {
+    throw new PawlError('unknown_agent', messageOf(error));
+  }
+  return { isEval: true };
+}

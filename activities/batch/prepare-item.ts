@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errorInfo, PawlError } from '../../src/core/errors.js';
+import type { CheckedRequest } from '../../src/definitions/run-request.js';
+import { itemRunKey, type NextItem } from '../../src/store/batches/slots.js';
+import type { BatchRecord } from '../../src/store/batches/tables.js';
+import { readBack } from '../../src/store/messages.js';
+import { isOutage } from '../../src/store/outage.js';
+import { newRunRow } from '../../src/store/runs.js';
+import type { RunRow } from '../../src/store/tables.js';
+import { commitThread, lockThread, threadModel } from '../../src/store/threads.js';
+import type { Transaction } from '../../src/store/types.js';
+import { caller, MAX_UNEXPLAINED_ATTEMPTS } from '../boundary.js';
+import { type PreparedRun, prepareRun } from '../run/prepare-run.js';
+import type { Services } from '../services.js';
+
+/** Half of what the activity has, so that one item that hangs fails alone. */
+const PREPARE_LIMIT_MS = 60_000;
+const TRIES_LOOKED_AT = 100;
+
+/** An item's next run, which is not stored yet: ready to begin, or with the reason why it cannot. */
+export type PreparedItem = { item: NextItem; run: RunRow } & ({ prepared: PreparedRun } | { cause: unknown });
+
+export async function prepareItem(services: Services, batch: BatchRecord, item: NextItem): Promise<PreparedItem> {
+  const { workflowId, execution } = caller();
+  const given = JSON.parse(item.request) as CheckedRequest;
+  const isRepeat = item.tries > 0 && item.stage === 'answer';
+  const request = (isRepeat && (await services.store.write({}, (tx) => goOnFrom(tx, item, given)))) || given;
+  const key = itemRunKey(item, item.tries + 1);
+  // A chunk never continues as new, so its execution is its chain.
+  const host = { workflow_id: workflowId, chain: execution, task_queue: batch.task_queue };
+  const run = newRunRow(
+    { ...request, input: given.input },
+    { key, id: key, ...host, owner: batch.owner, batch_id: batch.id },
+  );
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<never>((_, reject) => {
+    const message = `The run took over ${PREPARE_LIMIT_MS / 1000} s to open. Check the agent's \`instructions\` and MCP servers.`;
+    timer = setTimeout(() => reject(new PawlError('unavailable', message)), PREPARE_LIMIT_MS);
+  });
+  try {
+    return { item, run, prepared: await Promise.race([preparePatiently(services, run, request), late]) };
+  } catch (cause) {
+    if (isOutage(cause)) throw cause;
+    return { item, run, cause };
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Temporal would repeat the whole step, and in the end fail the chunk, for what is one item's trouble. */
+async function preparePatiently(services: Services, run: RunRow, request: CheckedRequest): Promise<PreparedRun> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await prepareRun(services, run, request);
+    } catch (cause) {
+      if (isOutage(cause) || errorInfo(cause).code !== 'internal' || attempt >= MAX_UNEXPLAINED_ATTEMPTS) throw cause;
+      await sleep(200 * attempt);
+    }
+  }
+}
+
+/**
+ * The request that goes on where the item's last run stopped, so that no tool runs twice and no thread hears the input
+ * twice. It gives nothing where neither can happen, or where the thread has moved on: the item then starts afresh.
+ */
+async function goOnFrom(tx: Transaction, item: NextItem, given: CheckedRequest): Promise<CheckedRequest | undefined> {
+  const keys = Array.from({ length: Math.min(item.tries, TRIES_LOOKED_AT) }, (_, back) =>
+    itemRunKey(item, item.tries - back),
+  );
+  const runs = await tx.db
+    .selectFrom('runs')
+    .selectAll()
+    .where('key', 'in', keys)
+    .where('versions', 'is not', null)
+    .execute();
+  const [last] = runs.sort((a, b) => keys.indexOf(a.key) - keys.indexOf(b.key));
+  if (!last?.head) return undefined;
+  const toolCall = await tx.db
+    .selectFrom('calls')
+    .select('key')
+    .where('run_key', 'in', keys)
+    .where('message_id', 'is not', null)
+    .limit(1)
+    .executeTakeFirst();
+  if (!toolCall && item.thread_id === null) return undefined;
+
+  const thread = await lockThread(tx, last.thread_id);
+  if (!thread) return undefined;
+  // A reply that the run never got to accept is left out: no model goes on from its own last word.
+  const [newest] = await readBack(tx.db, last.head, 1);
+  const head = newest?.message.role === 'assistant' ? newest.previousId : last.head;
+  if (thread.head !== head) {
+    if (thread.head !== last.head || thread.active_run !== null) return undefined;
+    const state = { head, workflowStep: last.workflow_step, model: threadModel(thread) };
+    await commitThread(tx, thread, { ...state, change: `dropped the last reply of run ${last.id}` });
+  }
+  const { input: _input, ...rest } = given;
+  if (last.workflow_step !== null) return { ...rest, threadId: thread.id, workflowStep: last.workflow_step };
+  // A call that was forced has been made.
+  return { ...rest, threadId: thread.id, options: { ...rest.options, ...(toolCall && { toolChoice: 'auto' }) } };
+}

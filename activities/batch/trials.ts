@@ -1,0 +1,111 @@
+import { setImmediate } from 'node:timers/promises';
+import { Context } from '@temporalio/activity';
+import { LRUCache } from 'lru-cache';
+import type { BatchRef } from '../../src/core/batch-activities.js';
+import type { RunEventBody } from '../../src/core/events.js';
+import type { RunResult } from '../../src/core/run-types.js';
+import { judgeRequest, readVerdict } from '../../src/evals/judge.js';
+import { scoreAnswer } from '../../src/evals/scorers.js';
+import type { Score, StoredTrial, Suite } from '../../src/evals/suite-types.js';
+import { trialAt } from '../../src/evals/trials.js';
+import { findBatchByKey, suiteId } from '../../src/store/batches/batches.js';
+import { changeItem, type ItemResult, itemPages, readItems } from '../../src/store/batches/items.js';
+import { laneOf } from '../../src/store/batches/load.js';
+import type { StartedItem } from '../../src/store/batches/slots.js';
+import { type BatchRecord, type ItemRecord, NOTHING_SPENT } from '../../src/store/batches/tables.js';
+import { inBatches, readContent } from '../../src/store/contents.js';
+import type { Queries } from '../../src/store/types.js';
+import { STOPPED, toFailure } from '../boundary.js';
+import type { Services } from '../services.js';
+
+/** By the batch's key. A suite never changes. */
+const suites = new LRUCache<string, Suite>({ max: 8, ttl: 600_000, ttlAutopurge: true });
+
+export async function suiteOf(db: Queries, batchKey: string): Promise<Suite> {
+  const suite = suites.get(batchKey) ?? (await readContent<Suite>(db, suiteId(batchKey)));
+  if (!suites.has(batchKey)) suites.set(batchKey, suite);
+  return suite;
+}
+
+/** What a run that has completed changes in its trial. Where there is a judge, an answer is followed by the judge's run. */
+export async function recordTrial(
+  db: Queries,
+  batch: BatchRecord,
+  { item, result, costUsd }: { item: StartedItem; result: RunResult; costUsd: number | null },
+): Promise<Partial<ItemRecord>> {
+  const suite = await suiteOf(db, batch.key);
+  const { judge } = suite;
+  const { text: answer, output, model } = result;
+  if (judge && item.stage === 'judge') {
+    const { items } = await readItems(db, batch.key, { after: item.position - 1, limit: 1 });
+    const trial = JSON.parse(items[0]?.result as string) as StoredTrial;
+    return { result: JSON.stringify({ ...trial, judgement: readVerdict(judge, output) } satisfies StoredTrial) };
+  }
+
+  // A run that a final tool ended has its answer in the tool's arguments.
+  const shown = result.toolCalls ? JSON.stringify(output) : answer;
+  const trial = { answer: shown, output: output === shown ? undefined : output, model, costUsd };
+  const stored = JSON.stringify({ ...trial, ...(await workOf(db, result)) } satisfies StoredTrial);
+  if (!judge) return { result: stored };
+  const request = judgeRequest(judge, trialAt(suite, item.position - 1).case, shown);
+  const lane = laneOf(JSON.parse(batch.lanes) as string[], request);
+  return {
+    result: stored,
+    status: 'pending',
+    stage: 'judge',
+    lane,
+    request: JSON.stringify(request),
+    ...NOTHING_SPENT,
+  };
+}
+
+/** The latency is the models' own: the time that a trial waits for a slot or a limit says nothing of its contestant. */
+async function workOf(db: Queries, result: RunResult): Promise<Pick<StoredTrial, 'latencyMs' | 'toolsCalled'>> {
+  // A trial that was paused has had more than one run on its thread.
+  const rows = await db
+    .selectFrom('runs')
+    .innerJoin('events', 'events.run_key', 'runs.key')
+    .select('events.json')
+    .where('runs.thread_id', '=', result.threadId)
+    .orderBy('runs.created_at')
+    .orderBy('events.seq')
+    .execute();
+  const called = new Map<string, string>();
+  let latencyMs = 0;
+  for (const event of rows.map(({ json }) => JSON.parse(json) as RunEventBody & { subRun?: string })) {
+    if (event.type === 'model_end') latencyMs += event.latencyMs;
+    if (event.type === 'tool_call' && event.subRun === undefined) called.set(event.callId, event.tool);
+  }
+  for (const { id, name } of result.toolCalls ?? []) called.set(id, name);
+  return { latencyMs, toolsCalled: [...called.values()] };
+}
+
+/** Scores every answer that has no scores yet, as many at once as the eval's concurrency. */
+export async function scoreTrials({ store, catalog, gateway, draining }: Services, { key }: BatchRef): Promise<void> {
+  const batch = await findBatchByKey(store.db, key);
+  if (!batch) return;
+  const suite = await suiteOf(store.db, key);
+  const score = async ({ position, result }: ItemResult): Promise<{ position: number; scores: string }> => {
+    const trial = JSON.parse(result as string) as StoredTrial;
+    const scoring = { ...trial, suite, case: trialAt(suite, position - 1).case, functions: catalog.app.scorers };
+    const scores: Record<string, Score> = await scoreAnswer(scoring);
+    // A scorer of the user's may call a provider, and quote its key in an error.
+    return {
+      position,
+      scores: JSON.stringify(scores, (_, value) => (typeof value === 'string' ? gateway.redact(value) : value)),
+    };
+  };
+
+  for await (const page of itemPages(store.db, key, { unscored: true })) {
+    for (const some of inBatches(page, batch.concurrency)) {
+      Context.current().cancellationSignal.throwIfAborted();
+      if (draining.aborted) throw toFailure(STOPPED, { delayMs: 200 });
+      const scored = await Promise.all(some.map(score));
+      await store.write({ durable: false }, async ({ db }) => {
+        for (const { position, scores } of scored) await changeItem(db, { batch_key: key, position }, { scores });
+      });
+      // SQLite and the built-in scorers never yield, and heartbeats have to get out.
+      await setImmediate();
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import type { BatchEstimate } from '../../batch/estimate.js';
+import type { Jobs, Kind } from '../../client/batches/jobs.js';
+import type { BatchInfo } from '../../core/batch-types.js';
+import { PawlError } from '../../core/errors.js';
+import { EXIT } from '../exit.js';
+import { grouped, money, usageAndCost } from '../figures.js';
+import { isShowing } from '../live/attend.js';
+import type { CommonOptions } from '../options.js';
+import { note, oneLine, printJson, printResult, shellWord, table } from '../print.js';
+import type { StackContext } from '../stack.js';
+import { countsOf, type ResumeFlags } from './commands.js';
+import { createProgressBar } from './progress-bar.js';
+
+interface Attending extends Pick<ResumeFlags, 'json' | 'quiet'>, StackContext {
+  kind: Kind;
+  jobs: Jobs;
+}
+
+/** Stays with a batch or an eval until it stops. Unless it has completed, it says why, and gives nothing. */
+export async function attendJob(started: BatchInfo, options: Attending): Promise<BatchInfo | undefined> {
+  const { kind, jobs } = options;
+  const job = await waitShowing(started, options);
+  const { error } = job;
+  const isMistake = error?.code === 'unknown_agent' || error?.code === 'invalid_config';
+  if (isMistake && job.completed + job.failed + job.waiting + job.usage.inputTokens === 0) {
+    // Nothing is lost, and the id is free for the command as it was meant.
+    await jobs.delete(job.id);
+    throw new PawlError(error.code, error.message);
+  }
+  if (!options.quiet) note(`${countsOf(job)} · ${usageAndCost(job)}`);
+  if (job.status === 'completed') return job;
+
+  if (options.json) printJson(job);
+  note(`The ${kind} is ${job.status}${error ? `: ${oneLine(error.message)} [${error.code}]` : '.'}`);
+  note(`Nothing that finished is lost. To go on: pawl ${kind} resume ${shellWord(job.id)}`);
+  process.exitCode = EXIT.failed;
+  return undefined;
+}
+
+async function waitShowing({ id }: BatchInfo, options: Attending): Promise<BatchInfo> {
+  const { kind, jobs, signal, ownsWorker } = options;
+  const bar = isShowing(options) ? createProgressBar() : undefined;
+  const told = new Set<string>();
+  const tell = (topic: string, text: string): void => {
+    if (told.has(topic) || options.quiet) return;
+    told.add(topic);
+    bar?.clear();
+    note(oneLine(text));
+  };
+  const onProgress = (job: BatchInfo): void => {
+    if (job.status !== 'running') return;
+    tell('id', `Running the ${kind} ${id}`);
+    if (job.error) tell(job.error.code, `Some items are held back: ${job.error.message} [${job.error.code}]`);
+    if (job.waiting > 0) tell('waiting', 'Some items wait for an approval or a thread. See: pawl approvals');
+    bar?.show(job);
+  };
+  try {
+    return await jobs.wait(id, { signal, onProgress }).finally(bar?.clear);
+  } catch (error) {
+    const goesOn = ownsWorker ? 'goes on whenever a worker runs in this folder' : 'is still running';
+    const commands = `pawl ${kind} resume ${shellWord(id)}, or pawl ${kind} cancel ${shellWord(id)}`;
+    if (signal.aborted) note(`The ${kind} ${goesOn}. Next: ${commands}`);
+    throw error;
+  }
+}
+
+export function printDetached(kind: Kind, job: BatchInfo, flags: CommonOptions): void {
+  printResult(flags, job, () => job.id);
+  note(`It needs \`pawl dev\` or \`pawl worker\` to go on. To follow it: pawl ${kind} resume ${shellWord(job.id)}`);
+}
+
+export function printEstimate(estimate: BatchEstimate, flags: CommonOptions): void {
+  const rows = estimate.models.length > 1 ? [...estimate.models, { ...estimate, model: 'all' }] : estimate.models;
+  printResult(flags, estimate, () =>
+    table(rows, {
+      MODEL: (row) => row.model ?? 'unknown',
+      ITEMS: (row) => grouped(row.items),
+      'TOKENS IN': (row) => grouped(row.inputTokens),
+      'TOKENS OUT': (row) => grouped(row.outputTokens),
+      COST: (row) => money(row.costUsd),
+    }),
+  );
+  const unknown = estimate.unknownAgents.slice(0, 20).join(', ');
+  if (unknown) note(oneLine(`Not in the app: ${unknown}. Unless these are saved agents, their items will fail.`));
+  note('No call was made. The estimate allows up to 500 tokens a reply, and no tool calls beyond `steps`.');
+}

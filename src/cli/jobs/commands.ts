@@ -1,0 +1,105 @@
+// What `pawl batch` and `pawl eval` have in common.
+import type { Command } from 'commander';
+import type { Jobs, Kind } from '../../client/batches/jobs.js';
+import type { Pawl } from '../../client/connect.js';
+import { type BatchInfo, DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../../core/batch-types.js';
+import { grouped, money, timeOf, usageAndCost } from '../figures.js';
+import { addCommand, type CommonOptions, wholeNumber } from '../options.js';
+import { alignRows, note, oneLine, printResult, table } from '../print.js';
+import { withClient } from '../stack.js';
+
+export interface ResumeFlags extends CommonOptions {
+  concurrency?: number;
+  retryFailed?: boolean;
+  quiet?: boolean;
+}
+
+export interface StartFlags extends ResumeFlags {
+  id?: string;
+  encoding?: string;
+  dryRun?: boolean;
+  detach?: boolean;
+}
+
+export function jobsIn(pawl: Pawl, kind: Kind): Jobs {
+  return kind === 'batch' ? pawl.batches : pawl.evals;
+}
+
+export function addResumeFlags(command: Command): Command {
+  return command
+    .option(
+      '--concurrency <n>',
+      `items at work at once (default: ${DEFAULT_CONCURRENCY})`,
+      wholeNumber(1, MAX_CONCURRENCY),
+    )
+    .option('--retry-failed', 'give what failed another try')
+    .option('-q, --quiet', 'show no progress');
+}
+
+export function addStartFlags(command: Command): Command {
+  return addResumeFlags(command)
+    .option('--id <id>', 'the same id joins it while it runs, and resumes it once it has stopped')
+    .option('--encoding <name>', "the file's code page, such as windows-1251")
+    .option('--dry-run', 'check the file and estimate the cost, with no call')
+    .option('--detach', 'print the id, and do not wait');
+}
+
+export function addJobCommands(parent: Command, kind: Kind): void {
+  const withJobs = (flags: CommonOptions, work: (jobs: Jobs) => Promise<void>): Promise<void> =>
+    withClient(flags, (pawl) => work(jobsIn(pawl, kind)));
+
+  addCommand(parent, 'list', 'list them, newest first')
+    .option('--limit <n>', 'how many (default: 50)', wholeNumber(1, 1000))
+    .option('--cursor <cursor>', 'go on from an earlier page')
+    .action((flags: CommonOptions & { limit?: number; cursor?: string }) =>
+      withJobs(flags, async (jobs) => {
+        const page = await jobs.list({ limit: flags.limit, cursor: flags.cursor });
+        printResult(flags, page, () => listOf(page.items));
+        if (page.next && !flags.json) note(`There are more: add --cursor ${page.next}`);
+      }),
+    );
+  addCommand(parent, 'status <id>', 'show how far it has come').action((id: string, flags: CommonOptions) =>
+    withJobs(flags, async (jobs) => printStatus(await jobs.status(id), flags)),
+  );
+  addCommand(parent, 'cancel <id>', 'stop it; what has finished is kept').action((id: string, flags: CommonOptions) =>
+    withJobs(flags, async (jobs) => printStatus(await jobs.cancel(id), flags)),
+  );
+  addCommand(parent, 'delete <id>', 'delete it, with its results and runs').action((id: string, flags: CommonOptions) =>
+    withJobs(flags, async (jobs) => {
+      await jobs.delete(id);
+      printResult(flags, { id, deleted: true }, () => `Deleted the ${kind} ${oneLine(id)}.`);
+    }),
+  );
+}
+
+function listOf(jobs: BatchInfo[]): string {
+  return table(jobs, {
+    ID: (job) => job.id,
+    NAME: (job) => oneLine(job.name, 40),
+    STATUS: (job) => job.status,
+    COMPLETED: (job) => `${grouped(job.completed)}/${grouped(job.total)}`,
+    FAILED: (job) => grouped(job.failed),
+    COST: (job) => money(job.costUsd),
+    STARTED: (job) => timeOf(job.createdAt),
+  });
+}
+
+export function countsOf({ completed, failed, waiting, total }: BatchInfo): string {
+  const counts = [`${grouped(completed)} of ${grouped(total)} completed`, `${grouped(failed)} failed`];
+  return [...counts, ...(waiting > 0 ? [`${grouped(waiting)} waiting`] : [])].join(', ');
+}
+
+function printStatus(job: BatchInfo, flags: CommonOptions): void {
+  const facts = {
+    Id: job.id,
+    Name: job.name || undefined,
+    Status: job.status,
+    Error: job.error && `${job.error.code}: ${job.error.message}`,
+    Items: countsOf(job),
+    Usage: usageAndCost(job),
+    Started: timeOf(job.createdAt),
+    Stopped: job.endedAt && timeOf(job.endedAt),
+    Workflow: job.workflowId,
+  };
+  printResult(flags, job, () => alignRows(Object.entries(facts).filter(([, value]) => value !== undefined)));
+}

@@ -1,0 +1,113 @@
+import type { RunRow } from '../tables.js';
+import type { Queries, Transaction } from '../types.js';
+import { changeBatch } from './batches.js';
+import { changeItem, withinPage } from './items.js';
+import { type BatchRecord, batchTables, type ItemRecord, type ItemStatus } from './tables.js';
+
+const ITEM_COLUMNS = ['batch_key', 'position', 'stage', 'lane', 'epoch', 'size'] as const;
+
+/** An item that has a run, and how that run stands. */
+export interface StartedItem
+  extends Pick<ItemRecord, (typeof ITEM_COLUMNS)[number] | 'thread_id' | 'input_tokens' | 'output_tokens' | 'cost_usd'>,
+    Pick<RunRow, 'workflow_id' | 'ended_at'> {
+  run_key: string;
+}
+
+export type NextItem = Pick<ItemRecord, 'batch_key' | 'position' | 'stage' | 'tries' | 'thread_id' | 'request'>;
+
+/** The key of an item's run, which is also its id. Nobody can guess it, and so nobody can have taken it. */
+export function itemRunKey({ batch_key, position }: Pick<ItemRecord, 'batch_key' | 'position'>, tries: number): string {
+  return `${batch_key}-${position}-${tries}`;
+}
+
+/** The item that a run is of, if it is of one. */
+export function itemOfRun(runKey: string): Pick<ItemRecord, 'batch_key' | 'position'> | undefined {
+  const [, batch_key, position] = /^(batch_\w+)-(\d+)-\d+$/.exec(runKey) ?? [];
+  return batch_key === undefined ? undefined : { batch_key, position: Number(position) };
+}
+
+/** An item in a workflow of its own. */
+export const hasMoved = (item: StartedItem): boolean => item.workflow_id === item.run_key;
+
+export async function findStarted(
+  db: Queries,
+  batchKey: string,
+  which: { status: 'active' | 'parked'; hasEnded?: true } | { position: number },
+): Promise<StartedItem[]> {
+  let query = batchTables(db)
+    .selectFrom('batch_items as item')
+    .leftJoin('runs', 'runs.key', 'item.run_key')
+    .select(ITEM_COLUMNS)
+    .select(['item.run_key', 'item.thread_id', 'item.input_tokens', 'item.output_tokens', 'item.cost_usd'])
+    .select(['runs.workflow_id', 'runs.ended_at'])
+    .where('batch_key', '=', batchKey);
+  if ('position' in which)
+    query = query.where('position', '=', which.position).where('item.status', 'in', ['active', 'parked']);
+  else query = query.where('item.status', '=', which.status);
+  if ('hasEnded' in which) query = query.where((eb) => eb('runs.ended_at', 'is not', null).or('runs.key', 'is', null));
+  // A run that was deleted, with its thread, had ended.
+  return (await query.execute()).map((row) => ({
+    ...row,
+    run_key: row.run_key as string,
+    workflow_id: row.workflow_id ?? '',
+    ended_at: row.workflow_id === null ? 0 : row.ended_at,
+  }));
+}
+
+export async function hasItems(db: Queries, batchKey: string, statuses: readonly ItemStatus[]): Promise<boolean> {
+  const one = batchTables(db).selectFrom('batch_items').select('status').where('batch_key', '=', batchKey);
+  return (await one.where('status', 'in', statuses).limit(1).executeTakeFirst()) !== undefined;
+}
+
+/** Takes the slot of each item that has come to wait for a person since it moved, and returns the rest. */
+export async function parkWaiting(tx: Transaction, batch: BatchRecord, items: StartedItem[]): Promise<StartedItem[]> {
+  const moved = items.filter(hasMoved).map(({ run_key }) => run_key);
+  if (moved.length === 0) return items;
+  const pending = tx.db.selectFrom('approvals').select('root_key').where('status', '=', 'pending');
+  const waiting = new Set((await pending.where('root_key', 'in', moved).execute()).map(({ root_key }) => root_key));
+  for (const item of items) if (waiting.has(item.run_key)) await changeItem(tx.db, item, { status: 'parked' });
+  if (waiting.size > 0) await changeBatch(tx, batch, {});
+  return items.filter(({ run_key }) => !waiting.has(run_key));
+}
+
+/**
+ * Chooses up to `count` items. Each slot goes to the lane that has the fewest, so a slow provider keeps only its share
+ * of them; within a lane, items go in order. `isCut` says that their size, and not their number, ended the choice.
+ */
+export async function nextItems(
+  db: Queries,
+  batch: BatchRecord,
+  { active, count }: { active: readonly StartedItem[]; count: number },
+): Promise<{ items: NextItem[]; isCut: boolean }> {
+  const items = batchTables(db).selectFrom('batch_items').where('batch_key', '=', batch.key);
+  const blocked = JSON.parse(batch.blocked_lanes) as number[];
+  const candidates: { position: number; size: number; slot: number }[] = [];
+  for (const lane of (JSON.parse(batch.lanes) as string[]).keys()) {
+    if (blocked.includes(lane) || count <= 0) continue;
+    const taken = active.filter((item) => item.lane === lane).length;
+    const first = items.select(['position', 'size']).where('status', '=', 'pending').where('lane', '=', lane);
+    const rows = await first.orderBy('position').limit(count).execute();
+    candidates.push(...rows.map((row, index) => ({ ...row, slot: taken + index })));
+  }
+  const chosen = candidates.sort((a, b) => a.slot - b.slot || a.position - b.position).slice(0, count);
+  const positions = withinPage(chosen).map(({ position }) => position);
+  if (positions.length === 0) return { items: [], isCut: false };
+  const rows = items.select(['batch_key', 'position', 'stage', 'tries', 'thread_id', 'request']);
+  return {
+    items: await rows.where('position', 'in', positions).orderBy('position').execute(),
+    isCut: positions.length < chosen.length,
+  };
+}
+
+/** Gives the item a slot and its next run, unless another has done so since it was read. */
+export async function claimItem({ db }: Transaction, { epoch }: BatchRecord, item: NextItem): Promise<boolean> {
+  const tries = item.tries + 1;
+  const { numUpdatedRows } = await batchTables(db)
+    .updateTable('batch_items')
+    .set({ status: 'active', epoch, tries, run_key: itemRunKey(item, tries) })
+    .where('batch_key', '=', item.batch_key)
+    .where('position', '=', item.position)
+    .where('tries', '=', item.tries)
+    .executeTakeFirst();
+  return numUpdatedRows > 0n;
+}
