@@ -4,6 +4,12 @@ import { build } from 'esbuild';
 const OUT = 'dist/console';
 const PREACT_NOTICE = `/*! Includes Preact.\n\n${readFileSync('node_modules/preact/LICENSE', 'utf8')}*/`;
 
+/** The console shares the evals' wording, and not their statistics, whose library tries `eval` as it loads. */
+const dropStatistics = {
+  name: 'drop-statistics',
+  setup: (bundler) => bundler.onResolve({ filter: /^@stdlib\// }, () => ({ external: true, sideEffects: false })),
+};
+
 /** Bundles the browser code. */
 export async function buildConsole() {
   const { outputFiles } = await build({
@@ -15,6 +21,7 @@ export async function buildConsole() {
     format: 'esm',
     target: ['chrome123', 'firefox128', 'safari17.5'],
     footer: { js: PREACT_NOTICE },
+    plugins: [dropStatistics],
     write: false,
   });
   mkdirSync(OUT, { recursive: true });

@@ -1,4 +1,7 @@
 import { render } from 'preact';
+import { App } from './shell/app.js';
+import { applyTheme } from './shell/theme.js';
 import './styles/index.css';
 
-render(<h1>Pawl</h1>, document.body);
+applyTheme();
+render(<App />, document.body);

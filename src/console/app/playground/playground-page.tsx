@@ -1,0 +1,122 @@
+import type { VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import type { StoredMessage } from '../../../core/version-types.js';
+import { loadOutlines, type Outline } from '../agents/outline.js';
+import { api, type Info } from '../api/endpoints.js';
+import { useAction } from '../hooks/use-action.js';
+import { useResource } from '../hooks/use-resource.js';
+import { useStickToEnd } from '../hooks/use-stick-to-end.js';
+import { go, link, type Route } from '../router.js';
+import { Messages } from '../threads/messages.js';
+import { Field, Form, Submit } from '../ui/form.js';
+import { Page } from '../ui/page.js';
+import { Empty, Loaded, Problem } from '../ui/states.js';
+import { NO_SETTINGS, requestOf, SettingsCard } from './settings.js';
+import { type Sent, Turn } from './turn.js';
+
+export function PlaygroundPage({ query: { agent, thread } }: Pick<Route, 'query'>): VNode {
+  const setup = useResource(() => Promise.all([loadOutlines(), api.info()]));
+  const actions = thread && (
+    <>
+      <a class="button" href={link('threads', thread)}>
+        Open the thread
+      </a>
+      <a class="button" href={link('playground', undefined, { agent })}>
+        New conversation
+      </a>
+    </>
+  );
+  return (
+    <Page
+      title="Playground"
+      summary="Talk to an agent. Each message is a real run, and its tools really run."
+      actions={actions}
+    >
+      <Loaded from={setup}>
+        {([agents, { allows }]) => {
+          const chosen = agent ?? agents[0]?.name;
+          if (chosen !== undefined) return <Bench agents={agents} allows={allows} agent={chosen} thread={thread} />;
+          return <Empty icon="agents" title="There is no agent to talk to" />;
+        }}
+      </Loaded>
+    </Page>
+  );
+}
+
+interface BenchProps {
+  agents: Outline[];
+  allows: Info['allows'];
+  agent: string;
+  thread?: string;
+}
+
+function Bench({ agents, allows, agent, thread }: BenchProps): VNode {
+  const [settings, setSettings] = useState(NO_SETTINGS);
+  const [input, setInput] = useState('');
+  const [sent, setSent] = useState<Sent[]>([]);
+  const action = useAction();
+  const scroller = useStickToEnd();
+
+  const turns = sent.filter(({ threadId }) => threadId === thread);
+  useEffect(() => setSent(turns), [thread]);
+  // What the thread held before this page added to it, read once.
+  const before = useResource<StoredMessage[]>(
+    async (read) => read ?? (thread && turns.length === 0 ? (await api.thread(thread)).messages : []),
+    { keys: [thread] },
+  );
+  // As after a fork that ends in an edited question.
+  const canGoOn = turns.length === 0 && ['user', 'tool'].includes(before.data?.at(-1)?.message.role ?? '');
+
+  const send = async (): Promise<void> => {
+    const { id, threadId } = await api.start({
+      agent,
+      input: input || undefined,
+      threadId: thread,
+      ...requestOf(settings),
+    });
+    setSent([...turns, { id, threadId, input }]);
+    setInput('');
+    location.replace(link('playground', undefined, { agent, thread: threadId }));
+  };
+
+  return (
+    <div class="split">
+      <section class="card chat" aria-label="Conversation">
+        <div class="chat-log" ref={scroller}>
+          <div class="card-body">
+            {!thread && (
+              <Empty icon="playground" title={`Say something to ${agent}`}>
+                <p>Its model calls, tools and approvals appear here as they happen.</p>
+              </Empty>
+            )}
+            {thread && (
+              <Loaded from={before}>{(messages) => messages.length > 0 && <Messages messages={messages} />}</Loaded>
+            )}
+            {turns.map((turn) => (
+              <Turn key={turn.id} {...turn} />
+            ))}
+          </div>
+        </div>
+        <Form class="card-foot stack" onSubmit={() => action.run(send)}>
+          <Problem error={action.error} />
+          <div class="composer">
+            <Field
+              label="Message"
+              value={input}
+              onInput={setInput}
+              rows={2}
+              required={!canGoOn}
+              placeholder={canGoOn ? 'Leave it empty to go on from here' : 'Ctrl+Enter sends it'}
+            />
+            <Submit action={action}>Run</Submit>
+          </div>
+        </Form>
+      </section>
+      <SettingsCard
+        {...{ agents, allows, agent, settings }}
+        onAgent={(agent) => go(link('playground', undefined, { agent, thread }))}
+        onChange={setSettings}
+      />
+    </div>
+  );
+}

@@ -1,0 +1,35 @@
+import type { VNode } from 'preact';
+import { hasEnded } from '../../../core/run-types.js';
+import { api } from '../api/endpoints.js';
+import { dollars, tokens } from '../format.js';
+import { link } from '../router.js';
+import { TimelineView } from '../runs/timeline-view.js';
+import { useRun } from '../runs/use-run.js';
+import { CancelButton } from '../ui/cancel-button.js';
+import { Loaded } from '../ui/states.js';
+
+export interface Sent {
+  id: string;
+  threadId: string;
+  input: string;
+}
+
+/** One message, and the run that answers it. */
+export function Turn({ id, input }: Sent): VNode {
+  const live = useRun(id);
+  return (
+    <Loaded from={live.state}>
+      {({ run, approvals }) => (
+        <div class="turn">
+          <TimelineView live={live} run={run} approvals={approvals} input={input} />
+          <div class="actions end">
+            <small class="muted">
+              {tokens(run.usage)} tokens · {dollars(run.costUsd)} · <a href={link('runs', id)}>Open the run</a>
+            </small>
+            {!hasEnded(run.status) && <CancelButton noun="run" cancel={() => api.cancelRun(id)} />}
+          </div>
+        </div>
+      )}
+    </Loaded>
+  );
+}

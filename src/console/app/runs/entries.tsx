@@ -1,0 +1,148 @@
+import type { VNode } from 'preact';
+import type { ErrorInfo } from '../../../core/errors.js';
+import { compact, dollars, span } from '../format.js';
+import { Badge, Status, toneOf } from '../ui/badge.js';
+import { Aside, Exchange, type Look } from '../ui/line.js';
+import { Chain, Text } from '../ui/text.js';
+import type { Attempt, Call, Entry, Note, Question } from './timeline.js';
+
+export function lookOf(entry: Entry): Look {
+  switch (entry.kind) {
+    case 'attempt':
+      return attemptLook(entry);
+    case 'call':
+      return callLook(entry);
+    case 'question':
+      return questionLook(entry);
+    case 'note':
+      return noteLook(entry);
+  }
+}
+
+function attemptLook({ start, end, text, reasoning, isOpen, isVoid }: Attempt): Look {
+  const wasCut = end?.finishReason === 'length' || end?.finishReason === 'content_filter';
+  return {
+    icon: 'model',
+    tone: isOpen ? 'active' : 'neutral',
+    title: (
+      <>
+        <strong>{start.model}</strong>
+        {start.step && <span class="muted">for {start.step}</span>}
+        {start.summary && <span class="muted">summarising the conversation</span>}
+        {start.attempt > 1 && <Badge>attempt {start.attempt}</Badge>}
+        {end?.cached && <Badge tone="good">cached</Badge>}
+        {wasCut && <Badge tone="warn">{end.finishReason === 'length' ? 'cut at the token cap' : 'filtered'}</Badge>}
+        {isOpen && <Status status="writing" tone="active" />}
+        {!isOpen && !end && <Badge>no reply</Badge>}
+      </>
+    ),
+    figures: end && figuresOf(end),
+    body: (text || reasoning) && (
+      <>
+        {reasoning && <Aside label="Reasoning" text={reasoning} />}
+        {text && (isVoid ? <Aside label="Discarded text" text={text} /> : <Text text={text} />)}
+      </>
+    ),
+  };
+}
+
+function figuresOf({ usage: { inputTokens, outputTokens }, costUsd, latencyMs }: NonNullable<Attempt['end']>): string {
+  return [
+    inputTokens !== null && `${compact(inputTokens)} in`,
+    outputTokens !== null && `${compact(outputTokens)} out`,
+    costUsd !== null && dollars(costUsd),
+    span(latencyMs),
+  ]
+    .filter(Boolean)
+    .join(' · ');
+}
+
+function callLook({ start, result, isOpen }: Call): Look {
+  return {
+    icon: 'tool',
+    tone: isOpen ? 'active' : !result ? 'neutral' : result.isError ? 'bad' : 'good',
+    title: (
+      <>
+        <strong class="mono">{start.tool}</strong>
+        {start.workflowStep !== undefined && <span class="muted">step {start.workflowStep + 1}</span>}
+        {isOpen && <Status status="running" />}
+        {result?.isError && <Badge tone="bad">failed</Badge>}
+        {!isOpen && !result && <Badge>no result</Badge>}
+      </>
+    ),
+    figures: result && span(Date.parse(result.at) - Date.parse(start.at)),
+    body: <Exchange input={start.input} output={result?.output} />,
+  };
+}
+
+function questionLook({ start, answer, isOpen }: Question): Look {
+  const outcome = answer ? (answer.approved ? 'approved' : 'denied') : isOpen ? 'waiting' : 'unanswered';
+  const verbs = {
+    approved: 'was approved',
+    denied: 'was denied',
+    waiting: 'needs approval',
+    unanswered: 'got no answer',
+  };
+  const isEdited = answer?.input !== undefined;
+  return {
+    icon: 'shield',
+    tone: toneOf(outcome),
+    title: (
+      <>
+        <strong class="mono">{start.tool}</strong> {verbs[outcome]}
+        {isEdited && <Badge tone="warn">arguments edited</Badge>}
+      </>
+    ),
+    body: (outcome !== 'approved' || isEdited) && (
+      <>
+        {isEdited && <span class="muted">The model had asked for:</span>}
+        <Exchange input={start.input} />
+        {answer?.reason && <Text text={answer.reason} />}
+      </>
+    ),
+  };
+}
+
+function noteLook({ event, sub }: Note): Look {
+  switch (event.type) {
+    case 'run_start':
+      return { icon: 'agents', title: 'Sub-agent started' };
+    case 'route':
+      return { icon: 'fallback', title: 'Routed', body: <Chain names={event.models} /> };
+    case 'retry':
+      return {
+        icon: 'retry',
+        tone: 'warn',
+        title: `Retrying ${event.tool ?? event.model} after ${span(event.delayMs)}`,
+        body: <Cause error={event.error} />,
+      };
+    case 'fallback':
+      return {
+        icon: 'fallback',
+        tone: 'warn',
+        title: `Fell back from ${event.from} to ${event.to}`,
+        body: <Cause error={event.error} />,
+      };
+    case 'circuit_open':
+      return { icon: 'providers', tone: 'bad', title: `The breaker opened for ${event.model}` };
+    case 'correction':
+      return { icon: 'edit', tone: 'warn', title: 'Corrected the model', body: <p class="cause">{event.reason}</p> };
+    case 'message':
+      return { icon: 'person', title: <strong>Message</strong>, body: <Text text={event.text} /> };
+    case 'run_end':
+      return {
+        icon: event.status === 'completed' ? 'check' : 'cross',
+        tone: toneOf(event.status),
+        title: <strong>{`${sub ? 'Sub-agent' : 'Run'} ${event.status}`}</strong>,
+        body: event.error && event.status !== 'cancelled' && <Cause error={event.error} />,
+      };
+  }
+}
+
+function Cause({ error }: { error: ErrorInfo }): VNode {
+  return (
+    <p class="cause">
+      <code>{error.code}</code> {error.message}
+    </p>
+  );
+}

@@ -1,0 +1,98 @@
+import type { VNode } from 'preact';
+import { hasEnded } from '../../../core/run-types.js';
+import { api, type Run } from '../api/endpoints.js';
+import { dollars, elapsed, whole } from '../format.js';
+import { link } from '../router.js';
+import { Status } from '../ui/badge.js';
+import { CancelButton } from '../ui/cancel-button.js';
+import { Card, Facts, Page } from '../ui/page.js';
+import { Loaded, Problem } from '../ui/states.js';
+import { JsonView, Time } from '../ui/text.js';
+import { SendForm } from './send-form.js';
+import { Steps } from './steps.js';
+import { TemporalLink } from './temporal-link.js';
+import type { Timeline } from './timeline.js';
+import { TimelineView } from './timeline-view.js';
+import { useRun } from './use-run.js';
+
+export function RunPage({ id }: { id: string }): VNode {
+  const live = useRun(id);
+  const { timeline } = live;
+  const run = live.state.data?.run;
+  const actions = run && (
+    <>
+      <TemporalLink workflowId={run.workflowId} />
+      {hasEnded(run.status) ? (
+        <a class="button" href={link('playground', undefined, { agent: run.agent, thread: run.threadId })}>
+          Continue
+        </a>
+      ) : (
+        <CancelButton noun="run" cancel={() => api.cancelRun(id)} />
+      )}
+    </>
+  );
+  return (
+    <Page title={id} within="runs" badge={run && <Status status={run.status} />} actions={actions}>
+      <Loaded from={live.state}>
+        {({ run, approvals }) => (
+          <>
+            {run.status !== 'cancelled' && <Problem error={run.error} lead={`${run.error?.code}:`} />}
+            <Steps steps={timeline.steps} run={run} />
+            <div class="split">
+              <Card title="Timeline" aside={<small>{whole(timeline.seq)} events</small>} flush>
+                <div class="card-body">
+                  <TimelineView live={live} run={run} approvals={approvals} />
+                </div>
+                <SendForm runId={id} isOpen={!hasEnded(run.status)} />
+              </Card>
+              <RunSummary run={run} timeline={timeline} />
+            </div>
+          </>
+        )}
+      </Loaded>
+    </Page>
+  );
+}
+
+function RunSummary({ run, timeline: { counts, lanes } }: { run: Run; timeline: Timeline }): VNode {
+  const { threadId, parentId, batchId } = run;
+  return (
+    <div class="stack">
+      {run.output !== undefined && typeof run.output !== 'string' && (
+        <Card title="Output">
+          <JsonView value={run.output} />
+        </Card>
+      )}
+      <Card title="Usage">
+        <Facts
+          of={{
+            Cost: run.costUsd === null ? 'No known price' : dollars(run.costUsd),
+            'Input tokens': whole(run.usage.inputTokens),
+            'Output tokens': whole(run.usage.outputTokens),
+            'Model attempts': counts.model_start,
+            'Tool calls': counts.tool_call,
+            Retries: counts.retry,
+            Fallbacks: counts.fallback,
+            Corrections: counts.correction,
+          }}
+        />
+      </Card>
+      <Card title="Details">
+        <Facts
+          of={{
+            Agent: <a href={link('runs', undefined, { agent: run.agent })}>{run.agent}</a>,
+            Model: run.model,
+            Thread: <a href={link('threads', threadId)}>{threadId}</a>,
+            'Called by': parentId && <a href={link('runs', parentId)}>{parentId}</a>,
+            'Sub-agents': lanes.size > 1 && (
+              <a href={link('runs', undefined, { parentId: run.id })}>{lanes.size - 1}</a>
+            ),
+            Batch: batchId && <a href={link('runs', undefined, { batchId })}>{batchId}</a>,
+            Started: <Time at={run.createdAt} />,
+            Duration: elapsed(run),
+          }}
+        />
+      </Card>
+    </div>
+  );
+}

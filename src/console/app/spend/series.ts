@@ -1,0 +1,44 @@
+import { groupBy } from '../../../evals/metrics.js';
+import { sum } from '../../../evals/statistics.js';
+import type { SpendGroup, SpendRow } from '../../../fleet/spend.js';
+import { compact, dollars, NONE } from '../format.js';
+
+export type Group = Exclude<SpendGroup, 'day'>;
+export type Measure = keyof typeof MEASURES;
+
+export const MEASURES = {
+  cost: { title: 'Cost', of: (row: SpendRow): number => row.costUsd, format: dollars },
+  tokens: { title: 'Tokens', of: (row: SpendRow): number => row.inputTokens + row.outputTokens, format: compact },
+  calls: { title: 'Calls', of: (row: SpendRow): number => row.attempts, format: compact },
+} as const;
+
+/** One model, agent or provider. */
+export interface Series {
+  name: string;
+  /** From 0, the largest. */
+  rank: number;
+  sum: SpendRow;
+  byDay: Map<string | undefined, number>;
+}
+
+export function total(rows: SpendRow[]): SpendRow {
+  const of = (field: Exclude<keyof SpendRow, SpendGroup>): number => sum(rows.map((row) => row[field]));
+  return {
+    attempts: of('attempts'),
+    cached: of('cached'),
+    failed: of('failed'),
+    abandoned: of('abandoned'),
+    unpriced: of('unpriced'),
+    inputTokens: of('inputTokens'),
+    outputTokens: of('outputTokens'),
+    costUsd: of('costUsd'),
+  };
+}
+
+export function seriesOf(rows: SpendRow[], { by, show }: { by: Group; show: Measure }): Series[] {
+  const { of } = MEASURES[show];
+  return [...groupBy(rows, (row) => row[by] ?? NONE)]
+    .map(([name, own]) => ({ name, sum: total(own), byDay: new Map(own.map((row) => [row.day, of(row)])) }))
+    .sort((a, b) => of(b.sum) - of(a.sum))
+    .map((series, rank) => ({ ...series, rank }));
+}

@@ -1,0 +1,77 @@
+import type { ComponentChildren, VNode } from 'preact';
+import { prettyJson } from '../format.js';
+import { link } from '../router.js';
+import type { Tone } from './badge.js';
+import { Icon, type IconName } from './icon.js';
+import { Text } from './text.js';
+
+/** How one line of the timeline looks. */
+export interface Look {
+  icon: IconName;
+  tone?: Tone;
+  title: ComponentChildren;
+  figures?: string;
+  body?: ComponentChildren;
+}
+
+interface LineProps {
+  look: Look;
+  at?: string;
+  /** The sub-agent that it belongs to. */
+  sub?: { id: string; agent: string };
+  action?: ComponentChildren;
+}
+
+export function Line({ look: { icon, tone = 'neutral', title, figures, body }, at, sub, action }: LineProps): VNode {
+  return (
+    <li class={sub ? 'entry sub' : 'entry'}>
+      <span class={`marker ${tone}`} title={at && new Date(at).toLocaleString()}>
+        <Icon name={icon} />
+      </span>
+      <div class="entry-head">
+        {sub && (
+          <a class="badge active" href={link('runs', sub.id)} title="Open this sub-agent's run">
+            {sub.agent}
+          </a>
+        )}
+        {title}
+        {figures && <small class="push">{figures}</small>}
+        {action}
+      </div>
+      {body && <div class="entry-body">{body}</div>}
+    </li>
+  );
+}
+
+export function Aside({ label, text }: { label: string; text: string }): VNode {
+  return (
+    <details class="muted">
+      <summary>{label}</summary>
+      <Text text={text} />
+    </details>
+  );
+}
+
+/** What went into a tool, and what came out. */
+export function Exchange({ input = null, output }: { input?: unknown; output?: string }): VNode {
+  return (
+    <dl class="exchange">
+      {input !== null && (
+        <div>
+          <dt>in</dt>
+          <dd>
+            <Text as="code" text={typeof input === 'string' ? input : prettyJson(input, 0)} />
+          </dd>
+        </div>
+      )}
+      {output !== undefined && (
+        <div>
+          <dt>out</dt>
+          <dd>
+            <Text as="code" text={output} />
+          </dd>
+        </div>
+      )}
+    </dl>
+  );
+}
