@@ -1,3 +1,18 @@
 import type { Command } from 'commander';
+import { addCommand, type CommonOptions } from '../options.js';
+import { printResult } from '../print.js';
+import { withClient } from '../stack.js';
+import { describeDeleted } from './threads.js';
 
-export function registerPrune(_program: Command): void {}
+export function registerPrune(program: Command): void {
+  addCommand(program, 'prune', 'Delete old threads with their runs and histories')
+    .requiredOption('--older-than <duration>', 'how long ago a thread last changed, such as 30d')
+    .option('--dry-run', 'count, and delete nothing')
+    .action((options: CommonOptions & { olderThan: string; dryRun?: boolean }) =>
+      withClient(options, async (pawl) => {
+        const { olderThan, dryRun } = options;
+        const deleted = await pawl.threads.prune({ olderThan, dryRun });
+        printResult(options, deleted, () => `${dryRun ? 'Would delete' : 'Deleted'} ${describeDeleted(deleted)}.`);
+      }),
+    );
+}
