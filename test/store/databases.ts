@@ -14,11 +14,10 @@ async function sqlite() {
   return {
     create: async () => join(folder, `${randomUUID()}.db`),
     tables: "select name from sqlite_master where type = 'table'",
-    async query(url, sql) {
+    async query(url, ...statements) {
       const file = new Sqlite(url);
       try {
-        const statement = file.prepare(sql);
-        return statement.reader ? statement.all() : [statement.run()];
+        return statements.map((sql) => file.prepare(sql)).map((each) => (each.reader ? each.all() : [each.run()]));
       } finally {
         file.close();
       }
@@ -44,10 +43,11 @@ async function postgres() {
   return {
     create: server.createDatabase,
     tables: "select tablename as name from pg_tables where schemaname = 'public'",
-    async query(url, sql) {
+    async query(url, ...statements) {
       const client = new pg.Client(url);
       await client.connect();
-      return (await client.query(sql).finally(() => client.end())).rows;
+      const results = await client.query(statements.join(';')).finally(() => client.end());
+      return [results].flat().map(({ rows }) => rows);
     },
     async interrupt(_url) {
       await server.halt();
@@ -64,14 +64,21 @@ export function useDatabase(dialect) {
     url: '',
     /** The URL of another database, which is empty. */
     create: () => server.create(),
-    query: (sql, url = database.url) => server.query(url, sql),
+    query: async (sql, url = database.url) => (await server.query(url, sql))[0],
     /** Makes the database unusable, and gives the way to bring it back. */
     interrupt: () => server.interrupt(database.url),
-    /** The names of the tables in which the text occurs. */
-    async tablesWith(text) {
+    /** Every row of every table, as JSON by the table's name. */
+    async dump() {
       const names = (await database.query(server.tables)).map(({ name }) => name);
-      const dumps = await Promise.all(names.map((name) => database.query(`select * from ${name}`)));
-      return names.filter((_, at) => JSON.stringify(dumps[at]).includes(text)).sort();
+      const rows = await server.query(database.url, ...names.map((name) => `select * from ${name}`));
+      return Object.fromEntries(names.map((name, at) => [name, JSON.stringify(rows[at])]));
+    },
+    /** The names of the tables in which any of the texts occurs. */
+    async tablesWith(...texts) {
+      const tables = await database.dump();
+      return Object.keys(tables)
+        .filter((name) => texts.some((text) => tables[name].includes(text)))
+        .sort();
     },
   };
   beforeAll(async () => {

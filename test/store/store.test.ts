@@ -114,7 +114,9 @@ describe.each(DIALECTS)('on %s', (dialect) => {
     onTestFinished(pawl.close);
     const texts = (await pawl.threads.export('shared')).messages.map(({ content }) => content[0].text);
     for (const name of names) {
-      expect(texts.filter((text) => text.startsWith(name))).toEqual(Array.from({ length: 10 }, (_, n) => `${name} ${n}`));
+      expect(texts.filter((text) => text.startsWith(name))).toEqual(
+        Array.from({ length: 10 }, (_, n) => `${name} ${n}`),
+      );
     }
     const lineage = await pawl.threads.lineage('shared');
     expect(lineage.map(({ parentId }) => parentId)).toEqual([null, ...lineage.slice(0, 30).map(({ id }) => id)]);
@@ -128,7 +130,9 @@ describe.each(DIALECTS)('on %s', (dialect) => {
       code: 'store_mismatch',
       message: expect.stringMatching(/version 999.*Upgrade Pawl/),
     });
-    expect(await database.query('select schema_version from store_info', databaseUrl)).toEqual([{ schema_version: 999 }]);
+    expect(await database.query('select schema_version from store_info', databaseUrl)).toEqual([
+      { schema_version: 999 },
+    ]);
   });
 
   test('a run that reaches a worker with another store fails, and says why', async () => {

@@ -5,14 +5,19 @@ import { withClient } from '../stack.js';
 import { describeDeleted } from './threads.js';
 
 export function registerPrune(program: Command): void {
-  addCommand(program, 'prune', 'Delete old threads with their runs and histories')
+  addCommand(program, 'prune', 'Delete old threads, batches and evals, with their runs and histories')
     .requiredOption('--older-than <duration>', 'how long ago a thread last changed, such as 30d')
     .option('--dry-run', 'count, and delete nothing')
     .action((options: CommonOptions & { olderThan: string; dryRun?: boolean }) =>
       withClient(options, async (pawl) => {
         const { olderThan, dryRun } = options;
-        const deleted = await pawl.threads.prune({ olderThan, dryRun });
-        printResult(options, deleted, () => `${dryRun ? 'Would delete' : 'Deleted'} ${describeDeleted(deleted)}.`);
+        const pruned = await pawl.threads.prune({ olderThan, dryRun });
+        const batches = pruned.batches > 0 ? ` Batches and evals: ${pruned.batches}.` : '';
+        printResult(
+          options,
+          pruned,
+          () => `${dryRun ? 'Would delete' : 'Deleted'} ${describeDeleted(pruned)}.${batches}`,
+        );
       }),
     );
 }

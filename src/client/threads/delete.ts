@@ -39,11 +39,11 @@ export async function deleteThread(session: Session, id: string): Promise<Delete
   }
 }
 
-/** The threads with those ids that the session reaches, each with its runs and the threads below it. */
+/** The threads with those ids that the session reaches, each with its runs and the threads below it. None is given twice. */
 export async function findDoomed(session: Session, ids: string[]): Promise<Doomed[]> {
   const { db } = session.store;
   const threads = await readThreads(session, db, ids);
-  const seen = new Set(ids);
+  const lower = new Set<string>();
   for (let level = threads; level.length > 0; ) {
     const above = new Map(level.flatMap((thread) => thread.runs.map(({ key }) => [key, thread] as const)));
     const parents = new Map<string, Doomed>();
@@ -52,14 +52,16 @@ export async function findDoomed(session: Session, ids: string[]): Promise<Doome
       for (const { thread_id, ancestors } of await subRuns.execute()) {
         // An id can be used again, so only the key tells whose sub-agent it is.
         const parent = above.get((JSON.parse(ancestors) as string[])[0] ?? '');
-        if (parent && !seen.has(thread_id)) parents.set(thread_id, parent);
-        if (parent) seen.add(thread_id);
+        if (parent) parents.set(thread_id, parent);
       }
     }
     level = await readThreads({ ...session, owner: null }, db, [...parents.keys()]);
-    for (const thread of level) parents.get(thread.id)?.below.push(thread);
+    for (const thread of level) {
+      parents.get(thread.id)?.below.push(thread);
+      lower.add(thread.id);
+    }
   }
-  return threads;
+  return threads.filter(({ id }) => !lower.has(id));
 }
 
 async function readThreads(session: Session, db: Queries, ids: string[]): Promise<Doomed[]> {

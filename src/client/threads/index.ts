@@ -8,11 +8,11 @@ import { forkThread } from './fork.js';
 import { toMermaid } from './mermaid.js';
 import { prune } from './prune.js';
 import { getLineage, getMessages, getThread, getVersion, listThreads } from './read.js';
-import type { AnyVersion, Deleted, ForkOptions, PruneOptions, Transcript, TranscriptInput } from './types.js';
+import type { AnyVersion, Deleted, ForkOptions, Pruned, PruneOptions, Transcript, TranscriptInput } from './types.js';
 import { appendMessages, exportThread, importThread } from './write.js';
 
 export type { Difference, StoredMessage, Thread, ThreadInfo } from '../../core/version-types.js';
-export type { AnyVersion, Deleted, ForkOptions, PruneOptions, Transcript, TranscriptInput } from './types.js';
+export type { AnyVersion, Deleted, ForkOptions, Pruned, PruneOptions, Transcript, TranscriptInput } from './types.js';
 
 export interface Threads {
   /** The most recently changed first. */
@@ -38,8 +38,8 @@ export interface Threads {
   export(id: string): Promise<Transcript>;
   /** Deletes a thread with its runs, their sub-agents and their Temporal histories. Its forks stay whole. */
   delete(id: string): Promise<Deleted>;
-  /** Deletes the threads that have not changed for that long. */
-  prune(options: PruneOptions): Promise<Deleted>;
+  /** Deletes the threads, batches and evals that have not changed for that long. */
+  prune(options: PruneOptions): Promise<Pruned>;
 }
 
 export function threadsOf(session: Session): Threads {

@@ -1,12 +1,14 @@
 import { toMs } from '../../core/duration.js';
 import { checkFields, type FieldRules, is } from '../../definitions/fields.js';
 import { pruneFleet } from '../../fleet/forget.js';
+import { pruneBatches } from '../batches/remove.js';
 import type { Position } from '../paging.js';
 import type { Session } from '../session.js';
 import { countOf, type Doomed, destroy, familyOf, findDoomed, THREADS_AT_ONCE } from './delete.js';
-import type { Deleted, PruneOptions } from './types.js';
+import type { Pruned, PruneOptions } from './types.js';
 
 const RULES: FieldRules<PruneOptions> = {
+  // Unlike a timeout, it may be zero.
   olderThan: ["a duration such as '30d'", (value) => typeof value === 'string' || typeof value === 'number'],
   dryRun: is.flag,
 };
@@ -19,10 +21,10 @@ interface Candidate {
 
 type Finder = (session: Session, before: number, after: Position) => Promise<Candidate[]>;
 
-export async function prune(session: Session, options: PruneOptions): Promise<Deleted> {
+export async function prune(session: Session, options: PruneOptions): Promise<Pruned> {
   const { olderThan, dryRun = false } = checkFields('prune', options, RULES);
   const before = Date.now() - toMs(olderThan);
-  const total = { threads: 0, runs: 0 };
+  const total = { threads: 0, runs: 0, batches: await pruneBatches(session, before, { dryRun }) };
   for (const find of [oldThreads, runsWithoutThread]) {
     for (let page = await find(session, before, [0, '']); page.length > 0; ) {
       const found = await findDoomed(session, [...new Set(page.map(({ id }) => id))]);

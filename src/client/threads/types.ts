@@ -51,3 +51,8 @@ export interface Deleted {
   threads: number;
   runs: number;
 }
+
+export interface Pruned extends Deleted {
+  /** Batches and evals. The threads and runs of their items go too, and are not counted. */
+  batches: number;
+}

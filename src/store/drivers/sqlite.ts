@@ -18,6 +18,8 @@ export async function openSqlite(path: string): Promise<Database> {
   mkdirSync(dirname(path), { recursive: true });
   const file = new Sqlite(path, { timeout: BUSY_SLICE_MS });
   await whenFree(() => file.pragma('journal_mode = WAL'));
+  // Otherwise deleted text stays readable in the file's free pages.
+  file.pragma('secure_delete = ON');
   const prepare = cachedStatements(file);
   const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database: { prepare, close: () => file.close() } }) });
 
