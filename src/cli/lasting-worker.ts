@@ -1,4 +1,6 @@
 import type { App } from '../definitions/app.js';
+import { compileApp } from '../definitions/catalog.js';
+import { createGateway } from '../models/gateway.js';
 import { resolveSettings } from '../runs/settings.js';
 import { type RunningWorker, startWorker, type WorkerOptions } from '../worker/start-worker.js';
 import { announceWorker, type EnginePorts, holdEngine } from './engine.js';
@@ -16,6 +18,8 @@ export interface LastingOptions
 export async function serveUntilStopped(app: App, { onReady, ...options }: LastingOptions): Promise<void> {
   const signal = interruption();
   const settings = resolveSettings({});
+  // The worker checks the app too, but a mistake should not have to wait for the engine's download.
+  await compileApp(app, createGateway({ providers: app.providers }));
   const engine = await holdEngine(settings, options);
   try {
     signal.throwIfAborted();

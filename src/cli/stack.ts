@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { PayloadCodec } from '@temporalio/common';
 import type { Pawl } from '../client/connect.js';
 import type { App } from '../definitions/app.js';
+import type { LogLevel } from '../telemetry/logger.js';
 import type { RunningWorker } from '../worker/start-worker.js';
 import { findApp } from './app.js';
 import { interruption, whenAborted } from './interrupt.js';
@@ -62,7 +63,7 @@ export async function withStack<T>(
       app: app ?? { agents: {} },
       temporal,
       shutdownSignals: [],
-      logLevel: process.env.PAWL_LOG_LEVEL ? undefined : 'error',
+      logLevel: quietLogLevel('error'),
     });
     const client = await connect({ temporal, payloadCodec: app?.payloadCodec, onNoWorker: note });
     pawl = client;
@@ -73,6 +74,11 @@ export async function withStack<T>(
     if (worker) await stopWorker(worker).catch(() => {});
     await (await engine.catch(() => undefined))?.release();
   }
+}
+
+/** For a command whose own output matters more than its worker's log. `PAWL_LOG_LEVEL` still wins. */
+export function quietLogLevel(level: LogLevel): LogLevel | undefined {
+  return process.env.PAWL_LOG_LEVEL ? undefined : level;
 }
 
 export async function stopWorker(worker: RunningWorker): Promise<void> {
