@@ -11,7 +11,7 @@ import { deleteContent, findContent, putContent, readContent } from '../../src/s
 import { endRun } from '../../src/store/end-run.js';
 import { readInbox } from '../../src/store/inbox.js';
 import { readBack } from '../../src/store/messages.js';
-import { findRunByKey, resultId, spendOf } from '../../src/store/runs.js';
+import { lockRunIfThere, resultId, spendOf } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
 import type { Queries, Transaction } from '../../src/store/types.js';
 import { caller } from '../boundary.js';
@@ -39,8 +39,7 @@ export async function closeRun(services: Services, request: CloseRequest): Promi
 /** Ends the run, unless it has ended already or has a message to answer first. */
 export async function closeInStore(tx: Transaction, request: CloseRequest, execution: string): Promise<Closed> {
   const { progress, ending } = request;
-  await tx.lock(`run:${request.run}`);
-  const run = await findRunByKey(tx.db, request.run);
+  const run = await lockRunIfThere(tx, request.run);
   if (!run || run.ended_by === execution || (run.ended_at !== null && !progress)) {
     if (ending.status !== 'completed') return { closing: { ended: true } };
     const result = await findContent<RunResult>(tx.db, resultId(request.run));

@@ -76,7 +76,7 @@ async function* changesOf(session: Session, followed: Followed, signal: AbortSig
 
 export async function* followEvents(
   session: Session,
-  find: () => Promise<Followed>,
+  find: (signal: AbortSignal) => Promise<Followed>,
   options: EventOptions,
 ): AsyncGenerator<RunEvent> {
   let { after = 0 } = options;
@@ -85,7 +85,7 @@ export async function* followEvents(
   }
   const { signal, dispose } = eitherSignal(session, options.signal);
   try {
-    for await (const run of changesOf(session, await find(), signal)) {
+    for await (const run of changesOf(session, await find(signal), signal)) {
       while (after < run.last_event) {
         const events = await outlastOutage(() => readEvents(session.store.db, run.key, { after, limit: PAGE }), signal);
         if (events.length === 0) throw noSuchRun(run.id);

@@ -74,7 +74,8 @@ export function runHandle<Output>(session: Session, id: string): RunHandle<Outpu
       if (!now) throw noSuchRun(id);
       return toRunInfo(now);
     }),
-    events: (options = {}) => followEvents(session, find, options),
+    events: (options = {}) =>
+      followEvents(session, (signal) => outlastOutage(() => ownRun(session, id), signal), options),
     cancel: method(session, async () => cancelRun(session, await find())),
     send: method(session, async (_, message: string | UserMessage, options?: { id?: string }) =>
       sendMessage(session, await find(), { message, ...options }),

@@ -49,6 +49,9 @@ const DYNAMIC_CONFIG: Record<string, Json> = {
   // By default a timer or a retry delay under one second is stretched to one second.
   'history.timerProcessorMaxTimeShift': '50ms',
   'history.timerProcessorMaxPollRPS': 1000,
+  // A history is deleted only once these queues have acknowledged its close, by default after up to a minute.
+  'history.transferProcessorUpdateAckInterval': '2s',
+  'history.visibilityProcessorUpdateAckInterval': '2s',
   // Each caller who waits for a result holds one long poll, and the default allows 1,200.
   'frontend.namespaceCount': 20_000,
   // These throttles shield a shared cluster's tenants from each other. Here they would only fail a burst of starts.

@@ -1,6 +1,7 @@
-import { type ErrorInfo, PawlError } from '../core/errors.js';
+import { CANCELLED, type ErrorInfo, PawlError } from '../core/errors.js';
 import type { RunEventBody } from '../core/events.js';
-import { changeRun, lockRun, type RunChange } from './runs.js';
+import { missingData } from './contents.js';
+import { changeRun, lockRunIfThere, type RunChange } from './runs.js';
 import type { CallRow, RunRow } from './tables.js';
 import { lockThread } from './threads.js';
 import type { Queries, Transaction } from './types.js';
@@ -17,6 +18,8 @@ export interface Attempt {
   execution: string;
   /** For a tool call: where the model asked for it. */
   address?: { message: string; callId: string };
+  /** The run as it was when the attempt began. */
+  began?: RunRow;
 }
 
 /** How a call ended for good. */
@@ -29,8 +32,11 @@ export interface Standing<Value> {
 }
 
 /** Locks the run, and reads how far the call has come. */
-export async function lockCall<Value>(tx: Transaction, { runKey, callKey }: Attempt): Promise<Standing<Value>> {
-  const run = await lockRun(tx, runKey);
+export async function lockCall<Value>(tx: Transaction, { runKey, callKey, began }: Attempt): Promise<Standing<Value>> {
+  const run = await lockRunIfThere(tx, runKey);
+  if (!run && !began) throw missingData(`The run ${runKey}`);
+  // It was cancelled and deleted under the attempt, which still owes the ledger an entry.
+  if (!run) return { run: began as RunRow, call: undefined, outcome: { error: CANCELLED } };
   const call = await tx.db.selectFrom('calls').selectAll().where('key', '=', callKey).executeTakeFirst();
   return { run, call, outcome: call?.outcome ? (JSON.parse(call.outcome) as Outcome<Value>) : undefined };
 }
@@ -43,6 +49,7 @@ export function wasAbandoned(call: CallRow | undefined, attempt: Attempt): call 
 /** Makes this attempt the call's holder, and returns its number. */
 export async function holdCall(tx: Transaction, attempt: Attempt, { run, call }: Standing<unknown>): Promise<number> {
   await assertOpen(tx, run, attempt.execution);
+  attempt.began = run;
   const held = { holder: attempt.id, in_flight: 1, flushed: 0, attempts: (call?.attempts ?? 0) + 1 };
   if (call) {
     await updateCall(tx.db, attempt, held);

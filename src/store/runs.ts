@@ -58,9 +58,13 @@ export function findRun(db: Queries, id: string): Promise<RunRow | undefined> {
 }
 
 /** Reads a run, and keeps others from changing it or its calls until the transaction ends. */
-export async function lockRun(tx: Transaction, key: string): Promise<RunRow> {
+export async function lockRunIfThere(tx: Transaction, key: string): Promise<RunRow | undefined> {
   await tx.lock(`run:${key}`);
-  const run = await findRunByKey(tx.db, key);
+  return findRunByKey(tx.db, key);
+}
+
+export async function lockRun(tx: Transaction, key: string): Promise<RunRow> {
+  const run = await lockRunIfThere(tx, key);
   if (!run) throw missingData(`The run ${key}`);
   return run;
 }

@@ -14,7 +14,9 @@ export function installRuntime(logger: Logger): void {
     Runtime.install({
       shutdownSignals: [],
       logger: new DefaultLogger('INFO', ({ level, message, meta: { error, taskToken: _, ...fields } = {} }) => {
-        current?.[LEVELS[level]]({ ...fields, err: error }, message);
+        // The poller of a provider's queue has no workflows by design.
+        const isExpected = message.startsWith('No workflows registered');
+        current?.[isExpected ? 'debug' : LEVELS[level]]({ ...fields, err: error }, message);
       }),
       telemetryOptions: { logging: { filter: { core: 'ERROR', other: 'ERROR' }, forward: {} } },
     });

@@ -92,12 +92,15 @@ const calls = (...list) => ({ toolCalls: list.map(([name, input = {}, id]) => ({
 describe('events', () => {
   test('they are numbered, can be resumed, fold to the answer and stay out of history', async () => {
     const held = gate();
-    const cut = { text: ['Lost ', 'words'], chunkDelayMs: 60, fault: { type: 'cut', afterChunks: 2 } };
+    const shown = gate();
+    const cut = { text: pieces('Lost ', shown.opened, 'words'), fault: { type: 'cut', afterChunks: 2 } };
     const run = await start('clerk', [
       call('pay', { usd: 1 }),
       cut,
       { reasoning: 'Hm.', text: pieces('All ', held.opened, 'paid.') },
     ]);
+    await eventOf(run, 'text');
+    shown.open();
     const { seq } = await eventOf(run, 'text', ({ text }) => text === 'All ');
     held.open();
     const rest = await collect(stack.pawl.run(run.id).events({ after: seq }));
@@ -303,4 +306,14 @@ test('MCP and source tools run, and one that loops or allocates without end is s
     .map(({ content }) => content);
   expect(results).toEqual(['Echo: hi', expect.stringMatching(/1000 ms/), expect.stringMatching(/memory/), '7']);
   expect((await run.status()).versions.tools).toHaveLength(4);
+});
+
+test('a call that is cut off by deleting its run is still entered in the ledger', async () => {
+  const attempts = async () =>
+    (await stack.pawl.spend({ by: ['agent'] })).find(({ agent }) => agent === 'openai/gpt-4.1');
+  const run = await start('openai/gpt-4.1', [{ text: pieces('So', never) }]);
+  await eventOf(run, 'text');
+  await run.cancel();
+  await stack.pawl.threads.delete((await run.result().catch((error) => error)).threadId);
+  await until(async () => expect(await attempts()).toMatchObject({ abandoned: 1 }));
 });
