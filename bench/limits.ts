@@ -4,14 +4,15 @@ import { fileURLToPath } from 'node:url';
 import { startDevServer } from '../src/engine/dev-server.js';
 import { startCluster } from '../test/fleet/cluster.js';
 
-const LIMITS = { requests: 120, tokens: 60_000, concurrency: 6 };
+const LIMITS = { requests: 60, tokens: 30_000, concurrency: 6 };
 const USAGE = { inputTokens: 20, outputTokens: 480 };
-const CALL_MS = 1000;
+const CALL_MS = 3000;
 /** Runs kept open on each provider. */
-const BACKLOG = 24;
+const BACKLOG = 18;
 const TARGET = 0.9;
 
 type Kind = keyof typeof LIMITS;
+type Rate = Exclude<Kind, 'concurrency'>;
 type Cluster = Awaited<ReturnType<typeof startCluster<Kind>>>;
 
 /** The share of each limit that was used. */
@@ -45,20 +46,17 @@ async function underLoad(cluster: Cluster, windowMs: number): Promise<LimitsResu
   const { providers, workers, run } = cluster;
   let isLoading = true;
   const load = Object.keys(LIMITS).flatMap((kind) =>
-    Array.from({ length: BACKLOG }, async () => {
+    Array.from({ length: BACKLOG }, async (_, place) => {
+      // Cold workers are eased into their load.
+      await sleep(place * 1000);
       while (isLoading) await run(kind, { options: { maxOutputTokens: 600 } });
     }),
   );
 
   async function measure(): Promise<[Utilisation, Utilisation]> {
     const from = Date.now();
-    const isDrained = (): boolean => {
-      const { requests, tokens } = usedSince(cluster, 0);
-      const granted = 1 + (Date.now() - from - 5000) / 60_000;
-      return requests >= LIMITS.requests * granted && tokens >= LIMITS.tokens * granted;
-    };
-    while (isLoading && (Date.now() - from < 10_000 || !isDrained())) {
-      if (Date.now() - from > 120_000) throw new Error('The runs do not keep up with the limits on this machine.');
+    while (isLoading && !(isDrained(cluster, 'requests') && isDrained(cluster, 'tokens'))) {
+      if (Date.now() - from > 180_000) throw new Error('The runs do not keep up with the limits on this machine.');
       await sleep(500);
     }
     // Lets the last of the first minute's quota go, which would count as use above the limit.
@@ -81,12 +79,22 @@ async function underLoad(cluster: Cluster, windowMs: number): Promise<LimitsResu
   return { threeWorkers, oneKilled, rateLimited, maxInFlight, passed };
 }
 
-function usedSince({ providers }: Cluster, since: number): { requests: number; tokens: number } {
-  const recent = (kind: Kind) => providers[kind].requests.filter(({ receivedAt }) => receivedAt >= since);
-  return {
-    requests: recent('requests').length,
-    tokens: recent('tokens').reduce((sum, { usage }) => sum + (usage ? usage.inputTokens + usage.outputTokens : 0), 0),
-  };
+/** What each request has taken from a provider's rate, and when. */
+function charges({ providers }: Cluster, kind: Rate): { at: number; amount: number }[] {
+  return providers[kind].requests.map(({ receivedAt, usage }) => {
+    const tokens = usage ? usage.inputTokens + usage.outputTokens : 0;
+    return { at: receivedAt, amount: kind === 'tokens' ? tokens : 1 };
+  });
+}
+
+/** Whether the provider's bucket was under a tenth full after its latest request. */
+function isDrained(cluster: Cluster, kind: Rate): boolean {
+  const limit = LIMITS[kind];
+  let bucket = { level: limit, at: 0 };
+  for (const { at, amount } of charges(cluster, kind)) {
+    bucket = { level: Math.min(limit, bucket.level + ((at - bucket.at) * limit) / 60_000) - amount, at };
+  }
+  return bucket.level < limit / 10;
 }
 
 async function utilisation(cluster: Cluster, windowMs: number): Promise<Utilisation> {
@@ -99,11 +107,13 @@ async function utilisation(cluster: Cluster, windowMs: number): Promise<Utilisat
     now = Date.now();
     slotMs += cluster.providers.concurrency.stats.inFlight * (now - before);
   }
-  const { requests, tokens } = usedSince(cluster, from);
-  const minutes = (now - from) / 60_000;
+  const shareOf = (kind: Rate): number => {
+    const used = charges(cluster, kind).reduce((sum, { at, amount }) => sum + (at >= from ? amount : 0), 0);
+    return (used * 60_000) / (now - from) / LIMITS[kind];
+  };
   return {
-    requests: requests / minutes / LIMITS.requests,
-    tokens: tokens / minutes / LIMITS.tokens,
+    requests: shareOf('requests'),
+    tokens: shareOf('tokens'),
     concurrency: slotMs / (now - from) / LIMITS.concurrency,
   };
 }
