@@ -1,0 +1,96 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
+import { connect, type Pawl } from 'pawl/client';
+import { startPostgres } from '../test/support/postgres.js';
+import { benchPath, type Child } from './child.js';
+import type { Rig } from './rig.js';
+import { answerAfter } from './workload.mjs';
+
+export interface Job {
+  toolCalls: number;
+  /** The size of each tool result. */
+  bytes: number;
+}
+
+/** Five model calls and four tool calls. */
+export const SHORT_JOB: Job = { toolCalls: 4, bytes: 100 };
+
+export interface Contender {
+  name: string;
+  worker: Child;
+  /** Runs the agent to its end, and gives its answer. */
+  run(input: string): Promise<unknown>;
+}
+
+export async function runJob({ name, run }: Pick<Contender, 'name' | 'run'>, job: Job): Promise<void> {
+  const answer = await run(JSON.stringify(job));
+  if (answer !== answerAfter(job.toolCalls)) throw new Error(`${name} answered ${JSON.stringify(answer)}.`);
+}
+
+export interface PawlContender extends Contender {
+  pawl: Pawl;
+  databaseUrl: string;
+}
+
+export async function startPawl(
+  rig: Rig,
+  { name = 'Pawl', agent = 'remote', databaseUrl = join(rig.dir, `${agent}.db`) } = {},
+): Promise<PawlContender> {
+  const { address } = (await rig.temporal()).server;
+  const taskQueue = randomUUID();
+  const env = { TEMPORAL_ADDRESS: address, PAWL_DATABASE_URL: databaseUrl, PAWL_TASK_QUEUE: taskQueue };
+  const worker = await rig.startWorker(`pawl-${agent}`, 'processes/pawl-worker.mjs', { env });
+  const pawl = await connect({ env });
+  rig.defer(pawl.close);
+  const run: Contender['run'] = async (input) => (await (await pawl.start(agent, { input })).result()).output;
+  return { name, worker, pawl, databaseUrl, run };
+}
+
+/** Gives the variable that leads the floor's worker to its bundle. */
+export async function bundleFloor({ dir }: Rig): Promise<NodeJS.ProcessEnv> {
+  const workflowsPath = benchPath('floor/workflows.mjs');
+  const file = join(dir, 'floor-bundle.js');
+  writeFileSync(file, (await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger('ERROR') })).code);
+  return { BENCH_FLOOR_BUNDLE: file };
+}
+
+export async function startFloor(rig: Rig): Promise<Contender> {
+  const { server, client } = await rig.temporal();
+  const env = { ...(await bundleFloor(rig)), TEMPORAL_ADDRESS: server.address };
+  return {
+    name: 'the floor',
+    worker: await rig.startWorker('floor', 'processes/floor-worker.mjs', { env }),
+    run: (input) =>
+      client.workflow.execute('bareAgent', { taskQueue: 'floor', workflowId: randomUUID(), args: [input] }),
+  };
+}
+
+export async function startPeers(rig: Rig): Promise<Record<'aiSdk' | 'dbos' | 'langGraph', Contender>> {
+  const execPath = benchPath('peers/node_modules/node/bin/node');
+  if (!existsSync(execPath)) throw new Error('The peers are not installed. Run `npm ci` in bench/peers.');
+  // Variables are all that turns on a peer's tracing.
+  const traces = Object.keys(rig.env).filter((name) => /^(LANGSMITH|LANGCHAIN|DBOS)_/.test(name));
+  const untraced = Object.fromEntries(traces.map((name) => [name, undefined]));
+  const { server, client } = await rig.temporal();
+  const postgres = await startPostgres();
+  rig.defer(postgres.stop);
+  const start = (file: string, env: NodeJS.ProcessEnv): Promise<Child> =>
+    rig.startWorker(file, `peers/${file}.mjs`, { execPath, env: { ...untraced, ...env } });
+  // These two are libraries: a run is a function call in their own process.
+  const library = async (name: string, file: string): Promise<Contender> => {
+    const worker = await start(file, { BENCH_DATABASE_URL: await postgres.createDatabase() });
+    return { name, worker, run: (input) => worker.call('run', input) };
+  };
+  return {
+    aiSdk: {
+      name: '@temporalio/ai-sdk',
+      worker: await start('ai-sdk', { TEMPORAL_ADDRESS: server.address }),
+      run: (input) =>
+        client.workflow.execute('agent', { taskQueue: 'ai-sdk', workflowId: randomUUID(), args: [input] }),
+    },
+    dbos: await library('DBOS', 'dbos'),
+    langGraph: await library('LangGraph', 'langgraph'),
+  };
+}

@@ -1,0 +1,9 @@
+import { temporalProvider } from '@temporalio/ai-sdk/workflow';
+import { proxyActivities } from '@temporalio/workflow';
+import { askAgent } from './ai-agent.mjs';
+
+const { lookUp } = proxyActivities({ startToCloseTimeout: '1 minute' });
+
+export function agent(prompt) {
+  return askAgent({ prompt, model: temporalProvider.languageModel('scripted'), execute: (input) => lookUp(input) });
+}

@@ -1,0 +1,7 @@
+import { fileURLToPath } from 'node:url';
+import { loadApp, startWorker } from 'pawl/worker';
+import { serve } from './serve.mjs';
+
+const app = await loadApp(fileURLToPath(new URL('../pawl.config.ts', import.meta.url)));
+await startWorker({ app, logLevel: 'error' });
+serve();

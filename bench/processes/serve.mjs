@@ -1,0 +1,13 @@
+/** Tells the runner that this process is ready, and answers its calls until it goes. */
+export function serve(methods = {}, greeting = {}) {
+  const all = { ...methods, usage: () => process.resourceUsage() };
+  process.on('message', async ({ id, method, argument }) => {
+    try {
+      process.send({ id, result: await all[method](argument) });
+    } catch (error) {
+      process.send({ id, error: String(error?.stack ?? error) });
+    }
+  });
+  process.on('disconnect', () => process.exit());
+  process.send(greeting);
+}
