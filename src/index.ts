@@ -9,6 +9,7 @@ export type { ScorerFunction } from './core/scorer-types.js';
 export { type TruncateOptions, truncateMessages, type WindowOptions } from './core/truncate.js';
 export { type Agent, type AgentOptions, agent } from './definitions/agent.js';
 export { type App, defineApp, type OutputOf } from './definitions/app.js';
+export type { HttpOptions, Identity } from './definitions/http-options.js';
 export type { Schema } from './definitions/schema.js';
 export {
   agentTool,

@@ -1,7 +1,7 @@
 import type { Json } from './json.js';
 import type { Message } from './messages.js';
 
-export type VersionKind = 'thread' | 'message' | 'instructions' | 'agent' | 'tool';
+export type VersionKind = 'thread' | 'message' | 'instructions' | 'agent' | 'tool' | 'saved_agent';
 
 /** One immutable state of a thread, message, instructions, agent or tool. */
 export interface Version<Data = Json> {

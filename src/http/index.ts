@@ -1,3 +1,2 @@
-export type { HttpOptions, Identity } from '../definitions/http-options.js';
 export { createHttpApp, type HttpAppOptions } from './create-app.js';
 export { type RunningService, type ServeOptions, servePawl } from './serve.js';

@@ -12,7 +12,7 @@ import {
   setLabels,
 } from '../../store/saved-agents.js';
 import type { Queries } from '../../store/types.js';
-import { latestVersion } from '../../store/versions.js';
+import { changedFields, latestVersion } from '../../store/versions.js';
 import type { Session } from '../session.js';
 import { describeAgent, ownAgent, type SavedAgent } from './read.js';
 
@@ -106,13 +106,21 @@ async function addVersion(
   { lineage_id, owner }: Pick<SavedAgentRow, 'lineage_id' | 'owner'>,
   definition: SavedAgentDefinition,
 ): Promise<string> {
-  const id = newId('agent');
+  const id = newId('saved_agent');
   const parent = await latestVersion(db, lineage_id);
-  const change = parent ? 'changed' : 'created';
+  const change = parent ? `changed ${changedFields(JSON.parse(parent.json), definition).join(', ')}` : 'created';
   const place = { lineage_id, parent_id: parent?.id ?? null, seq: (parent?.seq ?? 0) + 1, thread_id: null };
   await db
     .insertInto('versions')
-    .values({ id, kind: 'agent', ...place, owner, change, json: JSON.stringify(definition), created_at: Date.now() })
+    .values({
+      id,
+      kind: 'saved_agent',
+      ...place,
+      owner,
+      change,
+      json: JSON.stringify(definition),
+      created_at: Date.now(),
+    })
     .execute();
   const providers = [definition.model].flat().map((model) => model.slice(0, model.indexOf('/')));
   await setLabels(db, lineage_id, { kind: 'provider', values: providers });

@@ -2,6 +2,7 @@ import type { AgentData, InstructionsData, ToolData } from '../../core/agent-dat
 import type { Duration } from '../../core/duration.js';
 import type { InputMessage, Message } from '../../core/messages.js';
 import type { ThreadState, Version } from '../../core/version-types.js';
+import type { SavedAgentDefinition } from '../../definitions/saved-agent.js';
 
 interface VersionData {
   thread: ThreadState;
@@ -9,6 +10,7 @@ interface VersionData {
   instructions: InstructionsData;
   agent: AgentData;
   tool: ToolData;
+  saved_agent: SavedAgentDefinition;
 }
 
 /** A version of any kind. Its `kind` tells the type of its `data`. */

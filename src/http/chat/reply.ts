@@ -1,7 +1,7 @@
 import type { RunHandle } from '../../client/run-handle.js';
 import { PawlError } from '../../core/errors.js';
 import type { RunOptions, RunResult } from '../../core/run-types.js';
-import { frame } from '../sse.js';
+import { frame } from '../streams.js';
 import type { ChatChoice, Completion } from './schemas.js';
 
 /** One request's run, and how it wants its reply. */

@@ -8,7 +8,7 @@ import { admitAgent, admitMessages, allowsModel, contextOf } from '../gates.js';
 import { type Route, route } from '../route.js';
 import { ById, EVENT_STREAM } from '../schemas/common.js';
 import type { Caller } from '../service.js';
-import { eventStream, frame } from '../sse.js';
+import { eventStream, frame } from '../streams.js';
 import { chatOptions } from './options.js';
 import { type Chat, chunksOf, completionOf } from './reply.js';
 import { ChatCompletion, ChatHeaders, ChatModel, ChatRequest } from './schemas.js';

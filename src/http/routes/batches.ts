@@ -1,5 +1,5 @@
-import { Readable } from 'node:stream';
 import { z } from '@hono/zod-openapi';
+import { formatResults } from '../../batch/write-results.js';
 import type { BatchItem as CheckedItem } from '../../core/batch-item.js';
 import { errorInfo, PawlError } from '../../core/errors.js';
 import { admitAgent, admitInput, admitOptions, contextOf } from '../gates.js';
@@ -7,9 +7,10 @@ import { type Route, route } from '../route.js';
 import { BatchItem, ItemInfo, ItemStatus, Job, starting } from '../schemas/batches.js';
 import { ById, Id, pageOf, paging } from '../schemas/common.js';
 import type { Caller } from '../service.js';
+import { textStream } from '../streams.js';
 import { jobRoutes } from './jobs.js';
 
-const JSON_LINES = 'application/x-ndjson';
+const MEDIA_TYPES = { jsonl: 'application/x-ndjson', csv: 'text/csv' };
 
 const BatchRequest = z.strictObject({
   agent: Id.optional().describe('For the items that name none'),
@@ -39,17 +40,19 @@ export const batchRoutes: Route[] = [
   route(
     {
       ...{ id: 'getBatchResults', method: 'get', path: '/v1/batches/{id}/results', params: ById },
-      summary: 'Download a line for each item, in input order',
+      summary: 'Download a row for each item, in input order',
+      query: z.object({ format: z.enum(['jsonl', 'csv']).default('jsonl') }),
       responses: {
-        200: { description: 'The lines of a results file', content: { [JSON_LINES]: { schema: { type: 'string' } } } },
+        200: {
+          description: 'A results file',
+          content: Object.fromEntries(Object.values(MEDIA_TYPES).map((type) => [type, { schema: { type: 'string' } }])),
+        },
       },
     },
-    async ({ pawl, c, params }) => {
+    async ({ pawl, c, params, query: { format } }) => {
       await pawl.batches.status(params.id);
-      async function* lines(): AsyncGenerator<Buffer> {
-        for await (const row of pawl.batches.results(params.id)) yield Buffer.from(`${JSON.stringify(row)}\n`);
-      }
-      return c.body(Readable.toWeb(Readable.from(lines())) as ReadableStream, 200, { 'Content-Type': JSON_LINES });
+      const file = textStream(() => formatResults(pawl.batches.results(params.id), format));
+      return c.body(file, 200, { 'Content-Type': MEDIA_TYPES[format] });
     },
   ),
 ];

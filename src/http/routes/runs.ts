@@ -9,7 +9,7 @@ import { type Route, route } from '../route.js';
 import { ById, EVENT_STREAM, Id, pageOf, paging } from '../schemas/common.js';
 import { InputMessage, Run, RunInfo, RunRequest, RunStatus } from '../schemas/runs.js';
 import type { Service } from '../service.js';
-import { eventStream, frame } from '../sse.js';
+import { eventStream, frame } from '../streams.js';
 import { untilStopped } from '../until-stopped.js';
 
 const Waiting = z.object({
@@ -111,7 +111,9 @@ async function readRun(
   run: RunHandle<unknown>,
   { service, c, wait = 'false' }: { service: Service; c: Context; wait?: string },
 ): Promise<z.input<typeof Run>> {
-  if (wait !== 'false') {
+  // `result` waits through an outage, which a caller should first be told of.
+  let info = await run.status();
+  if (wait !== 'false' && !hasEnded(info.status)) {
     const timeoutMs = wait === 'true' ? undefined : Number(wait) * 1000;
     const { signal, release } = untilStopped(service, c.req.raw.signal, timeoutMs);
     try {
@@ -121,8 +123,8 @@ async function readRun(
     } finally {
       release();
     }
+    info = await run.status();
   }
-  const info = await run.status();
   return info.status === 'completed' ? { ...(await (run as RunHandle<Json>).result()), ...info } : info;
 }
 

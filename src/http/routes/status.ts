@@ -51,7 +51,7 @@ export const statusRoutes: Route[] = [
     isOpen: true,
     async answer({ operator, logger }, c) {
       try {
-        await operator.health();
+        await operator.ping();
         return c.json({ status: 'ok' });
       } catch (error) {
         // Anyone may ask, and the cause names addresses.
@@ -63,9 +63,9 @@ export const statusRoutes: Route[] = [
   },
   route(
     { id: 'getInfo', method: 'get', path: '/v1/info', summary: 'Read what the app allows', reply: Info },
-    async ({ owner, service: { http, temporalUiUrl } }) => ({
+    async ({ owner, pawl, service: { http, temporalUiUrl } }) => ({
       owner,
-      namespace: 'default',
+      namespace: pawl.namespace,
       temporalUiUrl: temporalUiUrl ?? null,
       allows: {
         options: http.allowOptions ?? false,

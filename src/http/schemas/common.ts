@@ -38,7 +38,7 @@ export const EVENT_STREAM = { 'text/event-stream': { schema: { type: 'string' as
 /** The fields of every version but its `data`. */
 export const versionFields = {
   id: z.string(),
-  kind: z.enum(['thread', 'message', 'instructions', 'agent', 'tool']),
+  kind: z.enum(['thread', 'message', 'instructions', 'agent', 'tool', 'saved_agent']),
   lineageId: z.string(),
   parentId: z.string().nullable(),
   change: z.string(),
