@@ -34,7 +34,8 @@ export function testDeleting(stack, { database, temporal }) {
     await started.result();
     const [subRun] = (await pawl.runs({ parentId: started.id })).items;
     provider.script([...Array.from({ length: 4 }, () => call('look', { text: secret })), 'Done.']);
-    const long = await pawl.start('chat', { input: 'Go on', threadId });
+    // Its id goes into a query of Temporal's list.
+    const long = await pawl.start('chat', { input: 'Go on', threadId, id: `${randomUUID()} "'\\ é` });
     await long.result();
     const refused = await pawl.start('absent', { input: secret, threadId });
     await expect(refused.result()).rejects.toMatchObject({ code: 'unknown_agent' });
@@ -88,6 +89,44 @@ export function testDeleting(stack, { database, temporal }) {
     expect((await pawl.run(id).result()).text).toBe('re: second');
     await pawl.threads.delete(second.threadId);
     expect((await run({ input: 'third', id })).text).toBe('re: third');
+  });
+
+  test('a run that Temporal has reset loses both its histories', async () => {
+    const id = randomUUID();
+    const { threadId } = await run({ input: `look ${id}`, id });
+    await temporal.workflow.getHandle(id).result();
+    const [{ events }] = await historiesOf(temporal, id);
+    const [first] = await executionsOf(id);
+    const { runId } = await temporal.workflowService.resetWorkflowExecution({
+      namespace: 'default',
+      workflowExecution: { workflowId: id },
+      workflowTaskFinishEventId: events.filter((event) => event.workflowTaskCompletedEventAttributes)[1].eventId,
+      requestId: id,
+    });
+    await temporal.workflow.getHandle(id, runId).result();
+    await stack.pawl.threads.delete(threadId);
+    await expectGone([first, [id, runId]]);
+  });
+
+  test("deleting an item's thread leaves its batch's workflow, and prune takes the batch whole", async () => {
+    const pawl = stack.pawl.forOwner('batcher');
+    const secret = randomUUID();
+    const { id, workflowId } = await pawl.batches.start({ agent: 'chat', items: [`one ${secret}`, `two ${secret}`] });
+    await pawl.batches.wait(id);
+    const [item] = (await pawl.runs({ batchId: id })).items;
+    expect((await pawl.threads.list()).items).toEqual([]);
+    expect(await pawl.threads.delete(item.threadId)).toEqual({ threads: 1, runs: 1 });
+    const other = await pawl.start('chat', { input: 'Hello' });
+    const { threadId } = await other.result();
+    // Once a later delete has gone through, so would one of the batch's have.
+    await pawl.threads.delete(threadId);
+    await expectGone([[other.id]]);
+    expect(await Promise.all([[workflowId], [item.workflowId]].map(exists))).toEqual([true, true]);
+
+    const pruned = { threads: 0, runs: 0, batches: 1 };
+    expect(await pawl.threads.prune({ olderThan: 0, dryRun: true })).toEqual(pruned);
+    expect(await pawl.threads.prune({ olderThan: 0 })).toEqual(pruned);
+    expect(await database.tablesWith(secret)).toEqual([]);
   });
 
   test("a fork's open run outlives the source, and the last reader takes the shared messages with it", async () => {

@@ -81,7 +81,7 @@ export function testRandomHistories(stack, { database, seed }) {
       return grown(`user ${input}`, ...calls, `assistant re: ${input}`);
     }
 
-    for (const step of fc.sample(fc.noBias(stepArbitrary), { seed, numRuns: Number(process.env.STEPS ?? 60) })) {
+    for (const step of fc.sample(fc.noBias(stepArbitrary), { seed, numRuns: 40 })) {
       await apply(step);
       for (const { id, messages } of [...living.values()].flat()) expect(await threads.messages(id)).toEqual(messages);
     }

@@ -219,13 +219,13 @@ export function testVersions(stack) {
   test("a diagram has the change on each edge, and users' text as text", async () => {
     const { threads } = stack.pawl;
     const source = await threads.import([user('Hello')]);
-    const fork = await threads.fork(source.id, { id: 'a"] --> <b>`x` direction LR' });
+    const fork = await threads.fork(source.id, { id: 'a"] --> <b>`x` direction LR $$' });
     expect(await threads.mermaid(source.id)).toBe(
       [
         'flowchart TD',
         `  v1["${source.id}<br>${source.versionId}"]`,
         '  from1(("start")) -->|"imported 1 message"| v1',
-        `  v2["a#34;#93; #45;#45;#62; #60;b#62;#96;x#96; direction#32;LR<br>${fork.versionId}"]`,
+        `  v2["a#34;#93; #45;#45;#62; #60;b#62;#96;x#96; direction#32;LR #36;#8288;#36;<br>${fork.versionId}"]`,
         '  v1 -->|"forked at message 0"| v2\n',
       ].join('\n'),
     );

@@ -26,13 +26,14 @@ function titleOf({ kind, data, lineageId }: AnyVersion): string {
 }
 
 /**
- * Mermaid finds Markdown, HTML, icons, formulas and its own `direction` statement even inside quotes, so all but words
- * are written as character codes.
+ * Mermaid finds Markdown, HTML and its own `direction` statement even inside quotes, so all but words are written as
+ * character codes. It looks for icons, formulas and `\n` after decoding those, so an invisible joiner breaks them up.
  */
 function asText(text: string): string {
   return clip(text, MAX_LABEL_LENGTH)
     .replace(/[\s\p{Cc}\p{Cs}]+/gu, ' ')
     .trim()
+    .replace(/:(?=fa-)|\$(?=\$)|\\(?=n)/g, '$&\u2060')
     .replace(
       /[^\p{L}\p{N} ,_-]|(?<![\p{L}\p{N}])[_-]|[_-](?![\p{L}\p{N}])|(?<=direction) /gu,
       (character) => `#${character.codePointAt(0)};`,
