@@ -1,6 +1,7 @@
 import { proxyActivities } from '@temporalio/workflow';
 
-const { callModel, callTool } = proxyActivities({ startToCloseTimeout: '1 minute' });
+// The server works off a timer for each activity. With a longer timeout, that would fall into another's turn.
+const { callModel, callTool } = proxyActivities({ startToCloseTimeout: '8 seconds' });
 
 /** The least that an agent can be on Temporal: an activity a call, with nothing stored, streamed or checked. */
 export async function bareAgent(input) {
