@@ -1,6 +1,7 @@
 import { CANCELLED, type ErrorInfo, PawlError } from '../core/errors.js';
 import type { RunEventBody } from '../core/events.js';
 import { missingData } from './contents.js';
+import { prepared } from './prepared.js';
 import { changeRun, lockRunIfThere, type RunChange } from './runs.js';
 import type { CallRow, RunRow } from './tables.js';
 import { lockThread } from './threads.js';
@@ -31,13 +32,21 @@ export interface Standing<Value> {
   outcome: Outcome<Value> | undefined;
 }
 
+const selectCall = prepared((db, { key }: { key: string }) =>
+  db.selectFrom('calls').selectAll().where('key', '=', key),
+);
+const insertCall = prepared((db, call: CallRow) => db.insertInto('calls').values(call));
+const setCall = prepared((db, { key, set }: { key: string; set: Partial<CallRow> }) =>
+  db.updateTable('calls').set(set).where('key', '=', key),
+);
+
 /** Locks the run, and reads how far the call has come. */
 export async function lockCall<Value>(tx: Transaction, { runKey, callKey, began }: Attempt): Promise<Standing<Value>> {
   const run = await lockRunIfThere(tx, runKey);
   if (!run && !began) throw missingData(`The run ${runKey}`);
   // It was cancelled and deleted under the attempt, which still owes the ledger an entry.
   if (!run) return { run: began as RunRow, call: undefined, outcome: { error: CANCELLED } };
-  const call = await tx.db.selectFrom('calls').selectAll().where('key', '=', callKey).executeTakeFirst();
+  const [call] = await selectCall(tx.db, { key: callKey });
   return { run, call, outcome: call?.outcome ? (JSON.parse(call.outcome) as Outcome<Value>) : undefined };
 }
 
@@ -55,10 +64,14 @@ export async function holdCall(tx: Transaction, attempt: Attempt, { run, call }:
     await updateCall(tx.db, attempt, held);
   } else {
     const address = { message_id: attempt.address?.message ?? null, call_id: attempt.address?.callId ?? null };
-    await tx.db
-      .insertInto('calls')
-      .values({ key: attempt.callKey, run_key: run.key, ...address, ...held, failures: 0, outcome: null })
-      .execute();
+    await insertCall(tx.db, {
+      key: attempt.callKey,
+      run_key: run.key,
+      ...address,
+      ...held,
+      failures: 0,
+      outcome: null,
+    });
   }
   return held.attempts;
 }
@@ -76,7 +89,7 @@ export async function assertOpen(tx: Transaction, run: RunRow, execution: string
 }
 
 export async function updateCall(db: Queries, { callKey }: Attempt, set: Partial<CallRow>): Promise<void> {
-  await db.updateTable('calls').set(set).where('key', '=', callKey).execute();
+  await setCall(db, { key: callKey, set });
 }
 
 /** Stores how the call ended. A run that ended meanwhile is only told what it spent. */

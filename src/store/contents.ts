@@ -1,20 +1,29 @@
 import { PawlError } from '../core/errors.js';
+import { prepared } from './prepared.js';
+import type { ContentsTable } from './tables.js';
 import type { Queries } from './types.js';
+
+export const insertContents = prepared((db, rows: ContentsTable[]) =>
+  db
+    .insertInto('contents')
+    .values(rows)
+    .onConflict((conflict) => conflict.doNothing()),
+);
+const selectContent = prepared((db, { id }: { id: string }) =>
+  db.selectFrom('contents').select('json').where('id', '=', id),
+);
+const removeContent = prepared((db, { id }: { id: string }) => db.deleteFrom('contents').where('id', '=', id));
 
 /** The first value under an id stays. It is deleted with its run, unless a message still has it as its body. */
 export async function putContent(
   db: Queries,
   content: { id: string; runKey: string | null; value: unknown },
 ): Promise<void> {
-  await db
-    .insertInto('contents')
-    .values({ id: content.id, run_key: content.runKey, json: JSON.stringify(content.value) })
-    .onConflict((conflict) => conflict.doNothing())
-    .execute();
+  await insertContents(db, [{ id: content.id, run_key: content.runKey, json: JSON.stringify(content.value) }]);
 }
 
 export async function findContent<T>(db: Queries, id: string): Promise<T | undefined> {
-  const row = await db.selectFrom('contents').select('json').where('id', '=', id).executeTakeFirst();
+  const [row] = await selectContent(db, { id });
   return row && (JSON.parse(row.json) as T);
 }
 
@@ -25,7 +34,7 @@ export async function readContent<T>(db: Queries, id: string): Promise<T> {
 }
 
 export async function deleteContent(db: Queries, id: string): Promise<void> {
-  await db.deleteFrom('contents').where('id', '=', id).execute();
+  await removeContent(db, { id });
 }
 
 export function missingData(what: string): PawlError {

@@ -1,5 +1,6 @@
 import type { UserMessage } from '../core/messages.js';
 import { putContent } from './contents.js';
+import { prepared } from './prepared.js';
 import type { Queries, Transaction } from './types.js';
 
 /** Leaves a message for a locked run's next turn. Sent again under the same id, it is left once, and this gives `false`. */
@@ -19,13 +20,16 @@ export async function addToInbox(
   return true;
 }
 
-/** The messages after the first `read`, ready to be linked. */
-export function readInbox(db: Queries, runKey: string, read: number): Promise<{ stored: string }[]> {
-  return db
+const selectUnread = prepared((db, { runKey, read }: { runKey: string; read: number }) =>
+  db
     .selectFrom('inbox')
     .select('content_id as stored')
     .where('run_key', '=', runKey)
     .where('seq', '>', read)
-    .orderBy('seq')
-    .execute();
+    .orderBy('seq'),
+);
+
+/** The messages after the first `read`, ready to be linked. */
+export function readInbox(db: Queries, runKey: string, read: number): Promise<{ stored: string }[]> {
+  return selectUnread(db, { runKey, read });
 }

@@ -1,6 +1,7 @@
 import type { ErrorCode } from '../core/errors.js';
 import type { Usage } from '../core/model-types.js';
 import { isoTime } from './ids.js';
+import { prepared } from './prepared.js';
 import type { RunChange } from './runs.js';
 import type { LedgerRow, RunRow } from './tables.js';
 import type { Queries } from './types.js';
@@ -15,6 +16,19 @@ export interface LedgerEntry {
   costUsd?: number | null;
   latencyMs?: number;
 }
+
+/** An entry that is there stays, unless it says `abandoned` and there is a `correction`. */
+const insertEntry = prepared((db, { row, correction }: { row: LedgerRow; correction?: Partial<LedgerRow> }) =>
+  db
+    .insertInto('ledger')
+    .values(row)
+    .onConflict((conflict) =>
+      correction
+        ? conflict.column('id').doUpdateSet(correction).where('ledger.outcome', '=', 'abandoned')
+        : conflict.doNothing(),
+    )
+    .returning('id'),
+);
 
 /**
  * Enters an attempt once, and returns what to add to its run's totals.
@@ -33,16 +47,10 @@ export async function enterInLedger(db: Queries, run: RunRow, entry: LedgerEntry
   };
   const whose = { run_id: run.id, owner: run.owner, batch_id: run.batch_id, agent: run.agent };
   const provider = model.slice(0, model.indexOf('/'));
-  const entered = await db
-    .insertInto('ledger')
-    .values({ id: attemptId, ...whose, provider, model, ...facts, day: isoTime(at).slice(0, 10), at })
-    .onConflict((conflict) =>
-      outcome === 'abandoned'
-        ? conflict.doNothing()
-        : conflict.column('id').doUpdateSet(facts).where('ledger.outcome', '=', 'abandoned'),
-    )
-    .returning('id')
-    .executeTakeFirst();
+  const [entered] = await insertEntry(db, {
+    row: { id: attemptId, ...whose, provider, model, ...facts, day: isoTime(at).slice(0, 10), at },
+    correction: outcome === 'abandoned' ? undefined : facts,
+  });
   if (!entered || !usage) return undefined;
   return { inputTokens: usage.inputTokens ?? 0, outputTokens: usage.outputTokens ?? 0, costUsd };
 }

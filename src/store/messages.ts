@@ -1,8 +1,10 @@
 import { sql } from 'kysely';
 import type { Message } from '../core/messages.js';
 import type { StoredMessage } from '../core/version-types.js';
-import { inBatches, missingData } from './contents.js';
+import { inBatches, insertContents, missingData } from './contents.js';
 import { derivedId } from './ids.js';
+import { prepared } from './prepared.js';
+import type { Tables } from './tables.js';
 import type { Queries } from './types.js';
 
 /** Where messages are being added. */
@@ -24,6 +26,14 @@ export interface Linked {
   added: ReadonlySet<string>;
 }
 
+const insertMessages = prepared((db, rows: Tables['messages'][]) =>
+  db
+    .insertInto('messages')
+    .values(rows)
+    .onConflict((conflict) => conflict.doNothing())
+    .returning('id'),
+);
+
 /** Puts messages after `head`. Ids derive from place and body, so linking the same again adds nothing. */
 export async function linkMessages(
   db: Queries,
@@ -31,7 +41,7 @@ export async function linkMessages(
   head: string | null,
   links: readonly Link[],
 ): Promise<Linked> {
-  const bodies: { id: string; run_key: string | null; json: string }[] = [];
+  const bodies: Tables['contents'][] = [];
   let previous = head;
   const rows = links.map((link) => {
     const json = 'message' in link ? JSON.stringify(link.message) : '';
@@ -52,20 +62,10 @@ export async function linkMessages(
     };
   });
 
-  for (const batch of inBatches(bodies)) {
-    await db
-      .insertInto('contents')
-      .values(batch)
-      .onConflict((conflict) => conflict.doNothing())
-      .execute();
-  }
+  for (const batch of inBatches(bodies)) await insertContents(db, batch);
   const added = new Set<string>();
   for (const batch of inBatches(rows)) {
-    const insert = db
-      .insertInto('messages')
-      .values(batch)
-      .onConflict((conflict) => conflict.doNothing());
-    for (const { id } of await insert.returning('id').execute()) added.add(id);
+    for (const { id } of await insertMessages(db, batch)) added.add(id);
   }
   return { head: previous, ids: rows.map(({ id }) => id), added };
 }
@@ -76,16 +76,21 @@ export interface ChainedMessage extends StoredMessage {
   size: number;
 }
 
-/** The message `head` and those before it, newest first. */
-export async function readBack(db: Queries, head: string, limit = 2 ** 31 - 1): Promise<ChainedMessage[]> {
-  const { rows } = await sql<{ id: string; previous_id: string | null; json: string }>`
+const selectChain = prepared((db, { head, limit }: { head: string; limit: number }) => {
+  const chain = sql<{ id: string; previous_id: string | null; json: string }>`
     with recursive chain (id, previous_id, content_id, depth) as (
       select id, previous_id, content_id, 1 from messages where id = ${head}
       union all
       select m.id, m.previous_id, m.content_id, chain.depth + 1
       from messages m join chain on m.id = chain.previous_id where chain.depth < ${limit})
     select id, previous_id, (select json from contents where contents.id = chain.content_id) as json
-    from chain order by depth`.execute(db);
+    from chain order by depth`;
+  return { compile: () => chain.compile(db) };
+});
+
+/** The message `head` and those before it, newest first. */
+export async function readBack(db: Queries, head: string, limit = 2 ** 31 - 1): Promise<ChainedMessage[]> {
+  const rows = await selectChain(db, { head, limit });
   if (rows.length === 0) throw missingData(`The message ${head}`);
   return rows.map(({ id, previous_id, json }) => ({
     id,

@@ -6,6 +6,7 @@ import { type Message, textOf } from '../core/messages.js';
 import type { RunInfo, RunRequest, RunUsage, RunVersions } from '../core/run-types.js';
 import { inBatches, missingData } from './contents.js';
 import { digest, isoTime, newId } from './ids.js';
+import { prepared } from './prepared.js';
 import type { RunRow, Tables } from './tables.js';
 import type { Queries, Transaction } from './types.js';
 
@@ -42,19 +43,19 @@ export function newRunRow(
   };
 }
 
-export function findRunByKey(db: Queries, key: string): Promise<RunRow | undefined> {
-  return db.selectFrom('runs').selectAll().where('key', '=', key).executeTakeFirst();
+const selectRun = prepared((db, { key }: { key: string }) => db.selectFrom('runs').selectAll().where('key', '=', key));
+
+export async function findRunByKey(db: Queries, key: string): Promise<RunRow | undefined> {
+  return (await selectRun(db, { key }))[0];
 }
 
+const selectLatest = prepared((db, { id }: { id: string }) =>
+  db.selectFrom('runs').selectAll().where('id', '=', id).orderBy('created_at', 'desc').limit(1),
+);
+
 /** The latest run with that id. */
-export function findRun(db: Queries, id: string): Promise<RunRow | undefined> {
-  return db
-    .selectFrom('runs')
-    .selectAll()
-    .where('id', '=', id)
-    .orderBy('created_at', 'desc')
-    .limit(1)
-    .executeTakeFirst();
+export async function findRun(db: Queries, id: string): Promise<RunRow | undefined> {
+  return (await selectLatest(db, { id }))[0];
 }
 
 /** Reads a run, and keeps others from changing it or its calls until the transaction ends. */
@@ -87,6 +88,24 @@ export interface RunChange {
   spent?: RunUsage & { costUsd: number | null };
 }
 
+type Counter = 'last_event' | 'input_tokens' | 'output_tokens' | 'cost_usd' | 'unpriced_calls';
+
+/** `own` is what the run itself sets. Without it, the change comes from a sub-agent. */
+const updateRun = prepared(
+  (db, { key, own, added }: { key: string; own: RunChange['set']; added: Partial<Record<Counter, number>> }) =>
+    db
+      .updateTable('runs')
+      .set((eb) => {
+        const sums = Object.entries(added).map(([name, amount]) => [name, eb(name as Counter, '+', amount)]);
+        return { ...own, ...Object.fromEntries(sums) };
+      })
+      .where('key', '=', key)
+      // A run that has ended takes nothing more from a sub-agent that outlives it.
+      .$if(!own, (update) => update.where('ended_at', 'is', null))
+      .returning('last_event'),
+);
+const insertEvents = prepared((db, rows: Tables['events'][]) => db.insertInto('events').values(rows));
+
 /** Changes a run. Its events and what it spent also go to the runs above it. */
 export async function changeRun(
   tx: Transaction,
@@ -96,26 +115,19 @@ export async function changeRun(
   const { events = [], spent } = change;
   const at = Date.now();
   const above = events.length > 0 || spent ? (JSON.parse(run.ancestors) as string[]) : [];
+  const added = {
+    last_event: events.length,
+    ...(spent && {
+      input_tokens: spent.inputTokens,
+      output_tokens: spent.outputTokens,
+      cost_usd: spent.costUsd ?? 0,
+      unpriced_calls: spent.costUsd === null ? 1 : 0,
+    }),
+  };
   for (const key of [run.key, ...above]) {
     const isOwn = key === run.key;
     // The row's lock makes events commit in the order of their numbers, so a reader never passes one by.
-    const row = await tx.db
-      .updateTable('runs')
-      .set((eb) => ({
-        ...(isOwn && change.set),
-        last_event: eb('last_event', '+', events.length),
-        ...(spent && {
-          input_tokens: eb('input_tokens', '+', spent.inputTokens),
-          output_tokens: eb('output_tokens', '+', spent.outputTokens),
-          cost_usd: eb('cost_usd', '+', spent.costUsd ?? 0),
-          unpriced_calls: eb('unpriced_calls', '+', spent.costUsd === null ? 1 : 0),
-        }),
-      }))
-      .where('key', '=', key)
-      // A run that has ended takes nothing more from a sub-agent that outlives it.
-      .$if(!isOwn, (update) => update.where('ended_at', 'is', null))
-      .returning('last_event')
-      .executeTakeFirst();
+    const [row] = await updateRun(tx.db, { key, own: isOwn ? { ...change.set } : undefined, added });
     if (!row || events.length === 0) continue;
     const subRun = isOwn ? undefined : run.id;
     const first = row.last_event - events.length + 1;
@@ -125,7 +137,7 @@ export async function changeRun(
       at,
       json: JSON.stringify({ ...event, subRun }),
     }));
-    for (const batch of inBatches(rows)) await tx.db.insertInto('events').values(batch).execute();
+    for (const batch of inBatches(rows)) await insertEvents(tx.db, batch);
     tx.notify(key);
   }
 }

@@ -73,7 +73,7 @@ interface CallsTable {
 }
 
 /** Every value of any size: the body of a message, or a run's request, set-up or result. */
-interface ContentsTable {
+export interface ContentsTable {
   id: string;
   run_key: string | null;
   json: string;
