@@ -91,7 +91,8 @@ export function createAttempt({ gateway, health, limiter, treasury, telemetry, b
       const isAborted = call.signal?.aborted === true;
       const failure = modelErrorInfo(error);
       const usage = isAborted ? undefined : usedBy(failure, hasStreamed);
-      permit.settle(usage);
+      if (failure.code === 'rate_limited') permit.overdrawn();
+      else permit.settle(usage);
       if (bid) treasury.settle(scope.attemptId, (usage && gateway.cost(model, usage)) ?? bid.usd);
       const pauseMs = failure.code === 'rate_limited' ? failure.retryAfterMs : undefined;
       const verdict = isAborted ? 'neutral' : verdictOf(error);

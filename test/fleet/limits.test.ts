@@ -76,6 +76,17 @@ describe.concurrent('limits', () => {
     t.expect(gapMs(provider.requests)).toBeGreaterThanOrEqual(2000);
   });
 
+  test('a 429 sets the buckets back', async (t) => {
+    const { provider, a } = await startWorkers(t, {
+      provider: { script: [{ error: { status: 429 } }, 'ok'] },
+      settings: { limits: { tokensPerMinute: 600_000 } },
+    });
+    const since = Date.now();
+    await t.expect(a.ask({ maxOutputTokens: 10_000 })).rejects.toMatchObject({ status: 429 });
+    await a.ask({ maxOutputTokens: 590_000 });
+    t.expect(provider.requests[1].receivedAt - since).toBeGreaterThanOrEqual(2000);
+  });
+
   test('a long pause is not waited for', async (t) => {
     const script = [{ error: { status: 429, retryAfterMs: 600_000 } }];
     const { provider, a, b } = await startWorkers(t, { provider: { script } });

@@ -10,7 +10,7 @@ export interface Bucket {
 }
 
 /** How long a request may take from its grant to the provider's door without drawing a 429. */
-const ARRIVAL_MS = 2000;
+export const ARRIVAL_MS = 2000;
 
 export function perMinute(limit: number): Rate {
   return { capacity: limit, perMs: limit / 60_000 };

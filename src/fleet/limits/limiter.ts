@@ -4,14 +4,17 @@ import { ModelError } from '../../models/errors.js';
 import type { Gateway, ModelCall, RateLimitStatus } from '../../models/types.js';
 import type { Store } from '../../store/types.js';
 import type { Logger } from '../../telemetry/logger.js';
+import { ARRIVAL_MS } from './bucket.js';
 import { createHeardQuota, type HeardQuota } from './headers.js';
 import { amountOf, type Meter, metersOf } from './meters.js';
 import { createProviderQueue, type ProviderQueue } from './queue.js';
 
-/** Leave to send one request. One of its two functions must be called, once. */
+/** Leave to send one request. One of its functions must be called, once. */
 export interface Permit {
   /** The request was not sent. */
   cancel(): void;
+  /** It drew a 429, so the buckets have run ahead of the provider's. They are set back, or every request would. */
+  overdrawn(): void;
   /** Without `usage` the estimate stands. Returns how long the model must be left alone, by the headers' word. */
   settle(usage: Usage | undefined, headers?: RateLimitStatus): number;
 }
@@ -85,6 +88,7 @@ export function createLimiter({ store, logger, gateway }: LimiterOptions): Limit
       const hear = heard.get(model)?.spend(tokens);
       return {
         cancel: () => queue?.leave(meters, (meter) => amountOf(meter, tokens)),
+        overdrawn: () => queue?.leave(meters, (meter) => (meter.kind === 'slots' ? 0 : -meter.rate.perMs * ARRIVAL_MS)),
         settle(usage, headers) {
           queue?.leave(meters, (meter) => unusedTokens(meter, tokens, usage));
           if (!headers) return 0;
