@@ -144,6 +144,8 @@ async function createWorkers(
     workflowBundle: await workflowBundle({ workflowsPath: app.workflowsPath, ...dataConverter }),
     // How long a run waits for this worker, should it die, before another may take it.
     stickyQueueScheduleToStartTimeout: '2s',
+    // They share one thread, and each has a clock running. A backlog of replays is better left waiting on the server.
+    maxConcurrentWorkflowTaskExecutions: 16,
   });
   const limited = Object.entries(app.providers ?? {}).filter(
     ([, { limits, models = {} }]) => limits || Object.values(models).some((model) => model.limits),
