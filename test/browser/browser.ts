@@ -1,9 +1,28 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { type Browser, chromium } from 'playwright-core';
+import { type Browser, chromium, type Page } from 'playwright-core';
 import { afterAll, afterEach, beforeAll, expect } from 'vitest';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
+
+const WIDE = { width: 1280, height: 800 };
+const LOOKS = [
+  ['narrow', 'light', { width: 390, height: 800 }],
+  ['dark', 'dark', WIDE],
+  ['light', 'light', WIDE],
+] as const;
+
+/** Checks that the page fits its window in each look. With CONSOLE_SCREENSHOTS set to a folder, saves a picture of each. */
+export async function inspect(page: Page, name: string) {
+  const folder = process.env.CONSOLE_SCREENSHOTS;
+  for (const [look, colorScheme, viewport] of LOOKS) {
+    await page.emulateMedia({ colorScheme });
+    await page.setViewportSize(viewport);
+    const file = `${look}-${name.replace(/\W+/g, '-')}.png`;
+    if (folder) await page.screenshot({ path: join(folder, file), fullPage: true, animations: 'disabled' });
+    expect(await page.evaluate('document.documentElement.scrollWidth - innerWidth'), `${file} overflows`).toBe(0);
+  }
+}
 
 function findChromium() {
   const folders = (process.env.PATH ?? '').split(delimiter);
@@ -30,8 +49,8 @@ export function useBrowser() {
   });
   afterAll(() => browser?.close());
 
-  async function open(url: string, options = {}) {
-    const context = await browser.newContext({ viewport: { width: 1280, height: 800 }, ...options });
+  async function open(url: string) {
+    const context = await browser.newContext({ viewport: WIDE });
     await context.route(
       ({ origin }) => origin !== new URL(url).origin,
       (route) => {

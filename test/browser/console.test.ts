@@ -4,7 +4,7 @@ import { Hono } from 'hono';
 import { createHttpApp, servePawl } from 'pawl/http';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { call, collect, eventOf, gate, pieces, useTestApp } from '../support/test-app.js';
-import { useBrowser } from './browser.js';
+import { inspect, useBrowser } from './browser.js';
 import { MINI, refunds, shop } from './shop.js';
 
 const stack = useTestApp(shop);
@@ -47,6 +47,7 @@ test('starts a run, watches it stream, approves its tool, and forks the thread',
 
   await button(page, 'Approve').waitFor();
   expect(refunds).toEqual([]);
+  await inspect(page, 'playground');
   await button(page, 'Approve').click();
   await see(page, 'Run completed');
   await see(page, 'It is refunded.');
@@ -56,6 +57,7 @@ test('starts a run, watches it stream, approves its tool, and forks the thread',
   await button(page, 'Fork here').first().click();
   const source = await page.locator('h1').innerText();
   await page.getByLabel('Last message').fill('Order 43 never came');
+  await inspect(page, 'fork');
   await button(page, 'Create fork').click();
   await see(page, '1 message');
   const fork = await page.locator('h1').innerText();
@@ -100,6 +102,7 @@ test('shows markup as text, wherever a model or a user can put it', async () => 
   await page.locator('.row-link', { hasText: id }).click();
   await see(page, 'Run completed');
   await expectText();
+  await inspect(page, 'markup');
   expect(await page.locator('.prose').allInnerTexts()).toEqual([markup, markup, markup]);
   expect(await page.getByRole('link', { name: 'Open in Temporal' }).getAttribute('href')).toBe(
     `http://127.0.0.1:8233/namespaces/default/workflows/${encodeURIComponent(id)}`,
@@ -132,8 +135,11 @@ test('approves with edited arguments, and keeps an edit that is refused', async 
     await page.getByRole('alert').getByText(problem).waitFor();
     expect(await page.getByLabel('Arguments').inputValue()).toBe(typed);
   }
+  await inspect(page, 'refused-edit');
   await page.getByLabel('Arguments').fill('{ "order": "42", "amount": 10 }');
   await button(page, 'Approve with these').click();
+  await see(page, 'approved');
+  await button(page, 'Clear the answered').click();
   await see(page, 'Nothing is waiting');
   await run.result();
   expect(refunds).toEqual([{ order: '42', amount: 10 }]);
@@ -157,6 +163,38 @@ test('denies with a reason, by keyboard alone', async () => {
   await run.result();
   expect(refunds).toEqual([]);
   expect(stack.provider.requests.at(-1).messages.at(-1).content).toContain('Too much');
+});
+
+test('moves no Approve button when a call above it is answered, here or elsewhere', async () => {
+  const runs = [await waitingRun(), await waitingRun(), await waitingRun()];
+  stack.provider.script(() => 'Done.');
+  const page = await visit('approvals');
+  const approve = button(page, 'Approve');
+  await expect.poll(() => approve.count()).toBe(3);
+  const place = await approve.last().boundingBox();
+  await approve.first().dblclick();
+  await runs[1].deny((await eventOf(runs[1], 'approval')).callId);
+  await see(page, 'no longer waiting');
+  expect(await approve.boundingBox()).toEqual(place);
+  await inspect(page, 'answered');
+  await approve.click();
+  await Promise.all(runs.map((run) => run.result()));
+  expect(refunds).toHaveLength(2);
+});
+
+test('keeps the end of a growing run in view, once the reader has scrolled there', async () => {
+  const more = gate();
+  const lines = 'A line\n'.repeat(80);
+  stack.provider.script([{ text: pieces(lines, more.opened, lines) }]);
+  const run = await stack.pawl.start('support', { input: 'Write a lot' });
+  const page = await visit(`runs/${run.id}`);
+  await page.getByText('A line').waitFor();
+  await page.evaluate('new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))');
+  expect(await page.evaluate('scrollY')).toBe(0);
+  await page.evaluate('scrollTo(0, document.body.scrollHeight)');
+  more.open();
+  await see(page, 'Run completed');
+  await expect.poll(async () => (await page.getByText('Run completed').boundingBox()).y).toBeLessThan(800);
 });
 
 test('sends a message to a run, and cancels it', async () => {
@@ -204,6 +242,7 @@ test('takes up a stream where it broke, once the service is back', async () => {
 
   await first.close();
   await page.getByText('The stream broke.').waitFor();
+  await inspect(page, 'outage');
   second.open();
   await eventOf(run, 'text', ({ text }) => text === 'two ');
   const resumed = page.waitForRequest('**/events');
@@ -229,6 +268,7 @@ test('asks for the token and streams with it, mounted under a prefix', async () 
   await page.getByLabel('Token').fill('wrong');
   await button(page, 'Sign in').click();
   await see(page, 'The service did not accept that token.');
+  await inspect(page, 'sign-in');
   await page.getByLabel('Token').fill('open-sesame');
   await button(page, 'Sign in').click();
   await see(page, 'A private reply');

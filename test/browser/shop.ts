@@ -42,7 +42,7 @@ const research = agent({
 
 export const shop = defineApp({
   http: { allowOptions: true, allowModels: true },
-  breaker: { minRequests: 4, cooldown: '10m' },
+  breaker: { minRequests: 3, window: '10m', cooldown: '10m' },
   tools: [findOrder],
   agents: {
     support: agent({

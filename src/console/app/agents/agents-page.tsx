@@ -25,16 +25,17 @@ const COLUMNS: Column<Outline>[] = [
     ),
   },
   {
-    title: 'Works by',
+    title: 'Tools',
     cell: ({ steps, tools }) =>
       steps.length > 0
         ? `${count(steps.length, 'step')} in order`
         : tools.length > 0
           ? count(tools.length, 'tool')
-          : 'Text alone',
+          : 'None',
   },
   {
     title: 'Source',
+    optional: true,
     cell: ({ saved }) => (saved ? <Badge tone="active">saved, version {saved.version}</Badge> : <Badge>app</Badge>),
   },
 ];

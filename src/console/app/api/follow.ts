@@ -18,9 +18,13 @@ export interface Follower {
 export async function followRun(id: string, { after, signal, onEvents, onProblem }: Follower): Promise<void> {
   for (let delayMs = FIRST_DELAY_MS; !signal.aborted; delayMs = Math.min(2 * delayMs, MAX_DELAY_MS)) {
     try {
-      const { body } = await send(path`runs/${id}/events`, { headers: { 'last-event-id': String(after) }, signal });
+      const { body, status } = await send(path`runs/${id}/events`, {
+        headers: { 'last-event-id': String(after) },
+        signal,
+      });
       onProblem(undefined);
-      for await (const events of readEvents(body ?? new Blob().stream())) {
+      if (status === 204 || !body) return;
+      for await (const events of readEvents(body)) {
         after = events.at(-1)?.seq ?? after;
         delayMs = FIRST_DELAY_MS;
         onEvents(events);

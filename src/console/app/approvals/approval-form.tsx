@@ -11,6 +11,10 @@ import { JsonView, Time } from '../ui/text.js';
 
 const SUBMIT = { read: 'Approve', edit: 'Approve with these', deny: 'Deny the call' } as const;
 
+export function approvalKey({ runId, callId }: Pick<Approval, 'runId' | 'callId'>): string {
+  return JSON.stringify([runId, callId]);
+}
+
 interface ApprovalFormProps {
   approval: Approval;
   onAnswered?(answer: ApprovalAnswer): void;

@@ -1,36 +1,42 @@
 import type { VNode } from 'preact';
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { Approval } from '../../../core/run-types.js';
 import { APPROVALS_SHOWN, api } from '../api/endpoints.js';
 import { useResource } from '../hooks/use-resource.js';
 import { link } from '../router.js';
-import { Icon } from '../ui/icon.js';
+import { Status } from '../ui/badge.js';
 import { Card, Page } from '../ui/page.js';
 import { Empty, Loaded } from '../ui/states.js';
-import { Time } from '../ui/text.js';
-import { ApprovalForm } from './approval-form.js';
+import { JsonView, Time } from '../ui/text.js';
+import { ApprovalForm, approvalKey } from './approval-form.js';
 
 export function ApprovalsPage(): VNode {
   const approvals = useResource(() => api.approvals(), { live: true });
-  const [last, setLast] = useState<Approval & { approved: boolean }>();
-  const receipt = useRef<HTMLDivElement>(null);
-  // The answered card goes, and the focus must not land on the next one's Approve.
-  useEffect(() => receipt.current?.focus({ preventScroll: true }), [last]);
+  const [clearings, setClearings] = useState(0);
+  // An answered card keeps its place. Otherwise the next one's Approve would slide under the pointer.
+  const seen = useMemo(() => new Map<string, Approval>(), [clearings]);
+  const waiting = new Map(approvals.data?.map((approval) => [approvalKey(approval), approval]));
+  for (const [key, approval] of waiting) seen.set(key, approval);
+  const actions = (
+    <button
+      type="button"
+      class="button"
+      disabled={seen.size === waiting.size}
+      onClick={() => setClearings(clearings + 1)}
+    >
+      Clear the answered
+    </button>
+  );
   return (
-    <Page title="Approvals" summary="Tool calls that wait for a person, oldest first. One that expires is denied.">
-      {last && (
-        <div ref={receipt} class="problem neutral" role="status" tabIndex={-1}>
-          <Icon name={last.approved ? 'check' : 'cross'} />
-          <p>
-            {last.approved ? 'Approved' : 'Denied'} <code>{last.tool}</code> in{' '}
-            <a href={link('runs', last.runId)}>{last.runId}</a>.
-          </p>
-        </div>
-      )}
+    <Page
+      title="Approvals"
+      summary="Tool calls that wait for a person, oldest first. One that expires is denied."
+      actions={seen.size > 0 && actions}
+    >
       <Loaded from={approvals}>
-        {(items) => (
+        {() => (
           <>
-            {items.length === 0 && (
+            {seen.size === 0 && (
               <div class="card">
                 <Empty icon="approvals" title="Nothing is waiting">
                   <p>
@@ -39,12 +45,10 @@ export function ApprovalsPage(): VNode {
                 </Empty>
               </div>
             )}
-            {items.map((approval) => (
-              <Card key={`${approval.runId} ${approval.callId}`} title={approval.tool} aside={<Origin {...approval} />}>
-                <ApprovalForm approval={approval} onAnswered={({ approved }) => setLast({ ...approval, approved })} />
-              </Card>
+            {[...seen].map(([key, approval]) => (
+              <ApprovalCard key={key} approval={approval} isWaiting={waiting.has(key)} />
             ))}
-            {items.length >= APPROVALS_SHOWN && <p class="muted">More appear as these are answered.</p>}
+            {waiting.size >= APPROVALS_SHOWN && <p class="muted">More appear as these are answered.</p>}
           </>
         )}
       </Loaded>
@@ -52,10 +56,31 @@ export function ApprovalsPage(): VNode {
   );
 }
 
-function Origin({ agent, runId, createdAt }: Approval): VNode {
-  return (
+function ApprovalCard({ approval, isWaiting }: { approval: Approval; isWaiting: boolean }): VNode {
+  const { tool, agent, runId, createdAt, input } = approval;
+  const [answer, setAnswer] = useState<Approval['answer']>();
+  const outcome = useRef<HTMLDivElement>(null);
+  useLayoutEffect(() => {
+    if (answer) outcome.current?.focus({ preventScroll: true });
+  }, [answer]);
+  const origin = (
     <small>
       {agent} · <a href={link('runs', runId)}>{runId}</a> · <Time at={createdAt} />
     </small>
+  );
+  return (
+    <Card title={tool} aside={origin}>
+      {isWaiting && !answer ? (
+        <ApprovalForm approval={approval} onAnswered={setAnswer} />
+      ) : (
+        <div class="stack approval">
+          <JsonView value={answer?.input ?? input} />
+          <div ref={outcome} class="actions" role="status" tabIndex={-1}>
+            <Status status={answer ? (answer.approved ? 'approved' : 'denied') : 'no longer waiting'} />
+            <span class="muted">{answer ? answer.reason : 'Its run shows what became of it.'}</span>
+          </div>
+        </div>
+      )}
+    </Card>
   );
 }

@@ -73,8 +73,16 @@ export function HeadToHead({
 }): VNode | null {
   if (comparisons.length === 0) return null;
   const columns: Column<Comparison>[] = [
-    { title: 'Pair', kind: 'main', cell: ({ a, b }) => `${a} against ${b}` },
-    { title: 'Difference', kind: 'number', cell: ({ mean }) => difference(mean, metric) },
+    {
+      title: 'Pair',
+      kind: 'main',
+      cell: ({ a, b }) => (
+        <span class="wrap">
+          {a} <span class="muted">against</span> {b}
+        </span>
+      ),
+    },
+    { title: 'Difference', kind: 'number', optional: true, cell: ({ mean }) => difference(mean, metric) },
     {
       title: '95% interval',
       kind: 'number',

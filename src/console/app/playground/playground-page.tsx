@@ -15,7 +15,9 @@ import { NO_SETTINGS, requestOf, SettingsCard } from './settings.js';
 import { type Sent, Turn } from './turn.js';
 
 export function PlaygroundPage({ query: { agent, thread } }: Pick<Route, 'query'>): VNode {
-  const setup = useResource(() => Promise.all([loadOutlines(), api.info()]));
+  const setup = useResource(() =>
+    Promise.all([loadOutlines(), api.info(), thread && !agent ? agentOf(thread) : undefined]),
+  );
   const actions = thread && (
     <>
       <a class="button" href={link('threads', thread)}>
@@ -33,14 +35,22 @@ export function PlaygroundPage({ query: { agent, thread } }: Pick<Route, 'query'
       actions={actions}
     >
       <Loaded from={setup}>
-        {([agents, { allows }]) => {
-          const chosen = agent ?? agents[0]?.name;
+        {([agents, { allows }, usual]) => {
+          const chosen = agent ?? usual ?? agents[0]?.name;
           if (chosen !== undefined) return <Bench agents={agents} allows={allows} agent={chosen} thread={thread} />;
           return <Empty icon="agents" title="There is no agent to talk to" />;
         }}
       </Loaded>
     </Page>
   );
+}
+
+/** The agent that last had a thread or, for a new fork, one of its relatives. */
+async function agentOf(threadId: string): Promise<string | undefined> {
+  const [own] = (await api.runs({ threadId, limit: 1 })).items;
+  if (own) return own.agent;
+  const runId = (await api.lineage(threadId)).findLast(({ data }) => data.runId)?.data.runId;
+  return runId && (await api.run(runId).catch(() => undefined))?.agent;
 }
 
 interface BenchProps {
@@ -55,7 +65,7 @@ function Bench({ agents, allows, agent, thread }: BenchProps): VNode {
   const [input, setInput] = useState('');
   const [sent, setSent] = useState<Sent[]>([]);
   const action = useAction();
-  const scroller = useStickToEnd();
+  const scroller = useStickToEnd('parent');
 
   const turns = sent.filter(({ threadId }) => threadId === thread);
   useEffect(() => setSent(turns), [thread]);
@@ -82,8 +92,8 @@ function Bench({ agents, allows, agent, thread }: BenchProps): VNode {
   return (
     <div class="split">
       <section class="card chat" aria-label="Conversation">
-        <div class="chat-log" ref={scroller}>
-          <div class="card-body">
+        <div class="chat-log">
+          <div class="card-body" ref={scroller}>
             {!thread && (
               <Empty icon="playground" title={`Say something to ${agent}`}>
                 <p>Its model calls, tools and approvals appear here as they happen.</p>

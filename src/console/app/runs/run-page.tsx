@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { hasEnded } from '../../../core/run-types.js';
 import { api, type Run } from '../api/endpoints.js';
 import { dollars, elapsed, whole } from '../format.js';
+import { useStickToEnd } from '../hooks/use-stick-to-end.js';
 import { link } from '../router.js';
 import { Status } from '../ui/badge.js';
 import { CancelButton } from '../ui/cancel-button.js';
@@ -18,6 +19,7 @@ import { useRun } from './use-run.js';
 export function RunPage({ id }: { id: string }): VNode {
   const live = useRun(id);
   const { timeline } = live;
+  const growing = useStickToEnd('page');
   const run = live.state.data?.run;
   const actions = run && (
     <>
@@ -38,7 +40,7 @@ export function RunPage({ id }: { id: string }): VNode {
           <>
             {run.status !== 'cancelled' && <Problem error={run.error} lead={`${run.error?.code}:`} />}
             <Steps steps={timeline.steps} run={run} />
-            <div class="split">
+            <div class="split" ref={growing}>
               <Card title="Timeline" aside={<small>{whole(timeline.seq)} events</small>} flush>
                 <div class="card-body">
                   <TimelineView live={live} run={run} approvals={approvals} />
@@ -57,7 +59,7 @@ export function RunPage({ id }: { id: string }): VNode {
 function RunSummary({ run, timeline: { counts, lanes } }: { run: Run; timeline: Timeline }): VNode {
   const { threadId, parentId, batchId } = run;
   return (
-    <div class="stack">
+    <div class="stack summary">
       {run.output !== undefined && typeof run.output !== 'string' && (
         <Card title="Output">
           <JsonView value={run.output} />

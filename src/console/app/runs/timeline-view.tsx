@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import type { Approval } from '../../../core/run-types.js';
-import { ApprovalForm } from '../approvals/approval-form.js';
+import { ApprovalForm, approvalKey } from '../approvals/approval-form.js';
 import { whole } from '../format.js';
 import { Line } from '../ui/line.js';
 import { Problem } from '../ui/states.js';
@@ -31,12 +31,13 @@ export function TimelineView({
   approvals,
   input = run.preview,
 }: TimelineProps): VNode {
-  const [size, setSize] = useState(WINDOW);
-  const hidden = Math.max(0, timeline.entries.length - size);
-  const pending = new Map(approvals.map((approval) => [`${approval.runId} ${approval.callId}`, approval]));
+  // Once the reader has asked for earlier entries, new ones no longer push those out.
+  const [first, setFirst] = useState<number>();
+  const hidden = Math.max(0, first ?? timeline.entries.length - WINDOW);
+  const pending = new Map(approvals.map((approval) => [approvalKey(approval), approval]));
   const approvalOf = (entry: Entry): Approval | undefined =>
     entry.kind === 'question' && entry.isOpen
-      ? pending.get(`${entry.sub?.id ?? run.id} ${entry.start.callId}`)
+      ? pending.get(approvalKey({ runId: entry.sub?.id ?? run.id, callId: entry.start.callId }))
       : undefined;
   const draw = (entry: Entry): VNode => <Row key={entry.seq} entry={entry} approval={approvalOf(entry)} />;
   // A question stays in view however much has happened since.
@@ -53,7 +54,7 @@ export function TimelineView({
         )}
         {hidden > 0 && (
           <li class="gap">
-            <More onClick={() => setSize(size + 2 * WINDOW)}>Show earlier entries ({whole(hidden)} more)</More>
+            <More onClick={() => setFirst(hidden - 2 * WINDOW)}>Show earlier entries ({whole(hidden)} more)</More>
           </li>
         )}
         {[...earlierQuestions, ...timeline.entries.slice(hidden)].map(draw)}

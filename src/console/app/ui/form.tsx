@@ -9,7 +9,7 @@ interface FormProps {
   children: ComponentChildren;
 }
 
-/** Ctrl+Enter or ⌘+Enter submits it, also from a text area. */
+/** Ctrl+Enter or ⌘+Enter submits it from a text area. */
 export function Form({ onSubmit, children, class: className = 'stack' }: FormProps): VNode {
   return (
     <form
@@ -19,7 +19,8 @@ export function Form({ onSubmit, children, class: className = 'stack' }: FormPro
         onSubmit();
       }}
       onKeyDown={(event) => {
-        if (event.key !== 'Enter' || !(event.ctrlKey || event.metaKey)) return;
+        const isSend = event.key === 'Enter' && (event.ctrlKey || event.metaKey);
+        if (!isSend || !(event.target instanceof HTMLTextAreaElement)) return;
         event.preventDefault();
         event.currentTarget.requestSubmit();
       }}
