@@ -76,7 +76,7 @@ describe.each(DIALECTS)('on %s', (dialect) => {
     expect(appended.messages.map(({ message }) => message.content[0].text)).toEqual([odd('edit'), odd('appended')]);
   });
 
-  test("they survive in a tool's error and a provider's, and in the id of a call", async () => {
+  test("they survive in a tool's error and a provider's, and a call with them in its id gets another", async () => {
     const { pawl, provider } = stack;
     provider.script([
       { toolCalls: [{ name: 'fail', input: { text: odd('thrown') }, id: odd('id') }] },
@@ -84,7 +84,7 @@ describe.each(DIALECTS)('on %s', (dialect) => {
     ]);
     const failing = await pawl.start('failing', { input: 'Go' });
     expect(await eventOf(failing, 'tool_result')).toMatchObject({
-      callId: odd('id'),
+      callId: expect.stringMatching(/^call_\w+$/),
       output: expect.stringContaining(odd('thrown')),
     });
     const refused = await pawl.start('chat', { input: 'Go' });

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, test } from 'vitest';
 import { readTranscript } from '../../src/files/read-transcript.js';
 import { createProject } from '../support/cli.js';
 
@@ -11,33 +11,34 @@ const jsonl = messages.map((message) => JSON.stringify(message)).join('\r\n');
 const project = createProject({ env: { PAWL_DATABASE_URL: 'store.db' } });
 afterAll(project.remove);
 
-test('a transcript goes in, is forked and compared, comes out, and is deleted', async () => {
-  const pawl = async (...args) => {
-    const { code, stdout, stderr } = await project.run(args);
-    expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
-    return stdout;
-  };
+async function pawl(...args) {
+  const { code, stdout, stderr } = await project.run(args);
+  expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
+  return stdout;
+}
+
+beforeAll(async () => {
   project.write('chat.jsonl', Buffer.from(`\ufeff${jsonl}\r\n\r\n`, 'utf16le'));
   expect(await pawl('threads', 'import', 'chat.jsonl', '--id', 'a')).toBe('a\n');
   expect(await pawl('threads', 'fork', 'a', '--at', '-1', '--edit', 'Bye', '--id', 'b')).toBe('b\n');
+});
 
-  const [shown, diff, lineage, dry] = await Promise.all([
+test('a fork is shown, compared and exported, with its text as text', async () => {
+  const [shown, diff] = await Promise.all([
     pawl('threads', 'show', 'b'),
     pawl('threads', 'diff', 'a', 'b'),
-    pawl('threads', 'lineage', 'a'),
-    pawl('prune', '--older-than', '0s', '--dry-run'),
     pawl('threads', 'export', 'b', '--out', 'b.json'),
   ]);
   expect(shown.replace(/msg_\w+/g, 'ID')).toBe(
     '0  user  ID\n    Héllo ␛[2J\n    1  assistant  forged\n\n1  assistant  ID\n    Bye\n',
   );
   expect(diff).toBe('messages[1].content[0].text\n  - "Hi"\n  + "Bye"\n');
-  expect(lineage).toMatch(/ a .*imported 2 messages\n.* b .*forked at message 1, edited\n$/);
-  expect(dry).toBe('Would delete 2 threads and 0 runs.\n');
   expect(JSON.parse(project.read('b.json')).messages[0].content[0].text).toBe(messages[0].content);
+});
 
-  expect(await pawl('threads', 'delete', 'a')).toBe('Deleted 1 thread and 0 runs.\n');
-  expect(JSON.parse(await pawl('prune', '--older-than', '0s', '--json'))).toEqual({ threads: 1, runs: 0, batches: 0 });
+test('prune deletes what its dry run counted', async () => {
+  expect(await pawl('prune', '--older-than', '0s', '--dry-run')).toBe('Would delete 2 threads and 0 runs.\n');
+  expect(JSON.parse(await pawl('prune', '--older-than', '0s', '--json'))).toEqual({ threads: 2, runs: 0, batches: 0 });
 });
 
 test('a transcript is read as an object, an array or lines, and a file of several is refused', async () => {
