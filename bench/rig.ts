@@ -28,7 +28,10 @@ export interface Rig extends BenchOptions {
 
 export async function withRig<T>(options: BenchOptions, work: (rig: Rig) => Promise<T>): Promise<T> {
   const dir = mkdtempSync(join(tmpdir(), 'pawl-bench-'));
-  const cleanups: (() => unknown)[] = [() => rmSync(dir, { recursive: true, force: true })];
+  const remove = (): void => rmSync(dir, { recursive: true, force: true, maxRetries: 3 });
+  // After a Ctrl-C only this is left to do: the server and the children end with this process.
+  process.once('exit', remove);
+  const cleanups: (() => unknown)[] = [remove];
   const defer = (cleanup: () => unknown): void => void cleanups.push(cleanup);
 
   async function startTemporal(): ReturnType<Rig['temporal']> {
@@ -38,12 +41,6 @@ export async function withRig<T>(options: BenchOptions, work: (rig: Rig) => Prom
     defer(() => connection.close());
     return { server, client: new Client({ connection }) };
   }
-
-  const cleanUp = async (): Promise<void> => {
-    for (const cleanup of cleanups.splice(0).reverse()) await cleanup();
-  };
-  const interrupt = (): void => void cleanUp().finally(() => process.exit(130));
-  process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
 
   try {
     const provider = await startChild<{ baseURL: string }>('processes/provider.mjs', { cwd: dir });
@@ -66,7 +63,7 @@ export async function withRig<T>(options: BenchOptions, work: (rig: Rig) => Prom
       temporal: () => (started ??= startTemporal()),
     });
   } finally {
-    await cleanUp();
-    process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
+    for (const cleanup of cleanups.reverse()) await cleanup();
+    process.off('exit', remove);
   }
 }

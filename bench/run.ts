@@ -48,5 +48,4 @@ for (const [name, measure] of Object.entries(MEASURES)) {
   missed += figures.filter(({ target }) => target?.holds === false).length;
 }
 console.log(missed === 0 ? '\nEvery target holds.' : `\nTargets missed: ${missed}.`);
-// The embedded Postgres sets an exit code of its own when Node runs out of work.
-process.exit(missed === 0 ? 0 : 1);
+if (missed > 0) process.exitCode = 1;

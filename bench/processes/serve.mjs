@@ -3,7 +3,8 @@ export function serve(methods = {}, greeting = {}) {
   const all = { ...methods, usage: () => process.resourceUsage() };
   process.on('message', async ({ id, method, argument }) => {
     try {
-      process.send({ id, result: await all[method](argument) });
+      const answer = all[method];
+      process.send({ id, result: await answer(argument) });
     } catch (error) {
       process.send({ id, error: String(error?.stack ?? error) });
     }
