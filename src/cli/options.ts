@@ -1,5 +1,5 @@
 import { type Command, type CommandOptions, InvalidArgumentError } from 'commander';
-import type { Output } from './print.js';
+import { type Output, shellWord } from './print.js';
 
 /** The options that every command has. */
 export interface CommonOptions extends Output {
@@ -13,6 +13,11 @@ export function addCommand(parent: Command, usage: string, description: string, 
     .description(description)
     .option('--app <file>', 'the config file (default: pawl.config.ts)')
     .option('--json', 'print JSON');
+}
+
+/** A command for the user to type next. It keeps `--app`, without which a worker would lack the run's tools. */
+export function commandLine(words: readonly string[], { app }: CommonOptions): string {
+  return ['pawl', ...words, ...(app === undefined ? [] : ['--app', app])].map(shellWord).join(' ');
 }
 
 /** Parses an option as a whole number in a range. */

@@ -7,8 +7,8 @@ import type { LogLevel } from '../telemetry/logger.js';
 import type { RunningWorker } from '../worker/start-worker.js';
 import { findApp } from './app.js';
 import { interruption, whenAborted } from './interrupt.js';
-import type { CommonOptions } from './options.js';
-import { note, shellWord } from './print.js';
+import { type CommonOptions, commandLine } from './options.js';
+import { note } from './print.js';
 
 /** How long an interrupted command has to tidy up, such as to cancel its run, before its client is closed. */
 const WRAP_UP_MS = 5000;
@@ -109,10 +109,10 @@ function codecOnDemand(options: CommonOptions): PayloadCodec {
 }
 
 /** Says so if the run has nobody in this folder to serve it. */
-export async function noteIfUnserved(runId: string): Promise<void> {
+export async function noteIfUnserved(runId: string, options: CommonOptions): Promise<void> {
   const [{ resolveSettings }, { isServed }] = await loadEngine();
   if (isServed(resolveSettings({}))) return;
-  const command = `pawl runs follow ${shellWord(runId)}`;
+  const command = commandLine(['runs', 'follow', runId], options);
   note(`No \`pawl dev\` or \`pawl worker\` is running here. If nothing else serves the run, go on with: ${command}`);
 }
 

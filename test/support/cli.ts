@@ -57,6 +57,7 @@ export function startNode(args: string[], { cwd = ROOT, env = {}, input = '' }: 
 export function createProject({
   files = {} as Record<string, string | Uint8Array>,
   env = {} as RunOptions['env'],
+  packages = ['pawl', 'zod'],
 } = {}) {
   const dir = realpathSync(mkdtempSync(join(tmpdir(), 'pawl-cli-')));
   const started: ReturnType<typeof startNode>[] = [];
@@ -70,8 +71,9 @@ export function createProject({
     return command;
   };
   mkdirSync(join(dir, 'node_modules'));
-  symlinkSync(ROOT, join(dir, 'node_modules/pawl'), 'junction');
-  symlinkSync(join(ROOT, 'node_modules/zod'), join(dir, 'node_modules/zod'), 'junction');
+  for (const name of packages) {
+    symlinkSync(name === 'pawl' ? ROOT : join(ROOT, 'node_modules', name), join(dir, 'node_modules', name), 'junction');
+  }
   for (const [name, content] of Object.entries({ 'package.json': '{ "type": "module" }', ...files }))
     write(name, content);
   return {

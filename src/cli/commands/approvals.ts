@@ -56,7 +56,7 @@ function answer(
     const approval = await give(run, callId ?? (await onlyCall(run)));
     const { tool, status, input, answer } = approval;
     printResult(flags, approval, () => oneLine(`${tool} ${toJson(answer?.input ?? input)} is ${status}.`));
-    await noteIfUnserved(runId);
+    await noteIfUnserved(runId, flags);
   });
 }
 

@@ -3,8 +3,8 @@ import type { Command } from 'commander';
 import { errorInfo } from '../../core/errors.js';
 import { reportFailure } from '../exit.js';
 import { isInteractive, prompt } from '../live/prompt.js';
-import { addCommand } from '../options.js';
-import { note, shellWord } from '../print.js';
+import { addCommand, commandLine } from '../options.js';
+import { note } from '../print.js';
 import { type AgentFlags, addAgentFlags, readAgentFlags } from '../run-options.js';
 import { withStack } from '../stack.js';
 
@@ -17,7 +17,7 @@ async function chat(agent: string, flags: AgentFlags): Promise<void> {
   const [{ attend }, { newId }] = await Promise.all([import('../live/attend.js'), import('../../store/ids.js')]);
   const request = await readAgentFlags({ ...flags, thread: flags.thread ?? newId('thread') });
   await withStack(flags, async (pawl, context) => {
-    const again = `pawl chat ${shellWord(agent)} --thread ${shellWord(request.threadId as string)}`;
+    const again = commandLine(['chat', agent, '--thread', request.threadId as string], flags);
     if (isInteractive()) note(`Ctrl-D or /exit leaves. To come back: ${again}`);
     for await (const input of turns(context.signal)) {
       if (input.trim() === '/exit') break;
@@ -25,7 +25,14 @@ async function chat(agent: string, flags: AgentFlags): Promise<void> {
       try {
         const quiet = flags.quiet || !process.stderr.isTTY;
         const run = await pawl.start(agent, { ...request, input });
-        await attend(run, { ...flags, ...context, pawl, quiet, cancelOnCtrlC: true });
+        await attend(run, {
+          ...flags,
+          signal: context.signal,
+          ownsWorker: context.ownsWorker,
+          pawl,
+          quiet,
+          cancelOnCtrlC: true,
+        });
       } catch (error) {
         // A person can try again after a failed turn. A script's later lines would make no sense.
         if (!isInteractive() || context.signal.aborted || errorInfo(error).code === 'unknown_agent') throw error;

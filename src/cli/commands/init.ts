@@ -4,8 +4,8 @@ import { basename, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { PawlError } from '../../core/errors.js';
 import { accessError } from '../../files/file-error.js';
-import { addCommand, type CommonOptions } from '../options.js';
-import { printResult, shellWord } from '../print.js';
+import { addCommand, type CommonOptions, commandLine } from '../options.js';
+import { printResult } from '../print.js';
 import { STARTER_AGENT, starterConfig } from '../starter.js';
 
 export function registerInit(program: Command): void {
@@ -27,12 +27,11 @@ async function init(flags: CommonOptions & { model?: string }): Promise<void> {
   } catch (error) {
     throw accessError('write', file, error);
   }
-  const flag = app === undefined ? '' : ` --app ${shellWord(app)}`;
   printResult(flags, { file, agent: STARTER_AGENT }, () =>
     [
       `Wrote ${file}. Try it:\n`,
-      `  npx pawl run ${STARTER_AGENT} 'How many words is this?'${flag}`,
-      `  npx pawl dev${flag}\n`,
+      `  npx ${commandLine(['run', STARTER_AGENT, 'How many words is this?'], flags)}`,
+      `  npx ${commandLine(['dev'], flags)}\n`,
       advice,
     ].join('\n'),
   );

@@ -5,8 +5,8 @@ import { PawlError } from '../../core/errors.js';
 import type { JsonObject } from '../../core/json.js';
 import type { InputMessage } from '../../core/messages.js';
 import { usageAndCost } from '../figures.js';
-import { addCommand, wholeNumber } from '../options.js';
-import { note, printResult, shellWord } from '../print.js';
+import { addCommand, commandLine, wholeNumber } from '../options.js';
+import { note, printResult } from '../print.js';
 import { type AgentFlags, addAgentFlags, readAgentFlags } from '../run-options.js';
 import { noteIfUnserved, withClient, withStack } from '../stack.js';
 
@@ -51,7 +51,7 @@ function detach(agent: string, request: Request, flags: RunFlags): Promise<void>
   return withClient(flags, async (pawl) => {
     const { id } = await pawl.start(agent, request);
     printResult(flags, { id }, () => id);
-    await noteIfUnserved(id);
+    await noteIfUnserved(id, flags);
   });
 }
 
@@ -60,7 +60,13 @@ async function runToEnd(agent: string, request: Request, flags: RunFlags): Promi
   await withStack(flags, async (pawl, context) => {
     const run = await pawl.start(agent, request);
     if (isShowing(flags)) note(`Run ${run.id}`);
-    const result = await attend(run, { ...flags, ...context, pawl, cancelOnCtrlC: true }).catch((error: RunError) => {
+    const result = await attend(run, {
+      ...flags,
+      signal: context.signal,
+      ownsWorker: context.ownsWorker,
+      pawl,
+      cancelOnCtrlC: true,
+    }).catch((error: RunError) => {
       if (error.code === 'unknown_agent' && context.ownsWorker && !context.app && !agent.includes('/')) {
         const message = `There is no agent "${agent}", and no pawl.config.ts here. Run \`pawl init\`, or name your config with --app.`;
         throw new PawlError('unknown_agent', message);
@@ -73,7 +79,7 @@ async function runToEnd(agent: string, request: Request, flags: RunFlags): Promi
 }
 
 function resumeHint(agent: string, { threadId, workflowStep }: RunError, { app, context, model }: RunFlags): string {
-  const flags = Object.entries({ thread: threadId, step: workflowStep, app, context, model });
+  const flags = Object.entries({ thread: threadId, step: workflowStep, context, model });
   const words = flags.flatMap(([name, value]) => (value === undefined ? [] : [`--${name}`, String(value)]));
-  return `Finished steps are kept. To go on: pawl run ${[agent, ...words].map(shellWord).join(' ')}`;
+  return `Finished steps are kept. To go on: ${commandLine(['run', agent, ...words], { app })}`;
 }

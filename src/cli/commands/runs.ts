@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import type { RunFilter } from '../../client/list-runs.js';
 import { PawlError } from '../../core/errors.js';
 import { END_STATUSES, hasEnded, OPEN_STATUSES, type RunInfo } from '../../core/run-types.js';
+import { findApp } from '../app.js';
 import { money, timeOf, usageAndCost } from '../figures.js';
 import { addCommand, type CommonOptions, wholeNumber } from '../options.js';
 import { alignRows, note, oneLine, printJson, printResult, table } from '../print.js';
@@ -98,7 +99,8 @@ async function follow(id: string, flags: FollowFlags): Promise<void> {
   const { attend } = await import('../live/attend.js');
   await withRun(id, flags, async (pawl, context) => {
     const run = pawl.run(id);
-    if (!flags.events) return void (await attend(run, { ...flags, ...context, pawl }));
+    if (!flags.events)
+      return void (await attend(run, { ...flags, signal: context.signal, ownsWorker: context.ownsWorker, pawl }));
     for await (const event of run.events({ after: flags.after, signal: context.signal })) printJson(event);
     context.signal.throwIfAborted();
   });
@@ -126,12 +128,13 @@ async function send(id: string, words: string[], flags: CommonOptions & { file?:
   printResult(flags, { id, sent: true }, () => 'The run will read it at its next turn.');
 }
 
-/** A run that is still open needs a worker. One that has ended needs only the store. */
+/** Starts a worker only for a run that is open, and only with a config: without its tools, the worker would fail it. */
 async function withRun(id: string, flags: CommonOptions, work: Parameters<typeof withStack<void>>[1]): Promise<void> {
-  const isOpen = await withClient(flags, async (pawl, { signal }) => {
-    if (!hasEnded((await pawl.run(id).status()).status)) return true;
+  const needsWorker = await withClient(flags, async (pawl, { signal }) => {
+    const { status, agent } = await pawl.run(id).status();
+    if (!hasEnded(status) && (agent.includes('/') || (await findApp(flags)))) return true;
     await work(pawl, { signal, app: undefined, ownsWorker: false });
     return false;
   });
-  if (isOpen) await withStack(flags, work);
+  if (needsWorker) await withStack(flags, work);
 }

@@ -5,24 +5,25 @@ import type { RunEvent } from '../../core/events.js';
 import type { Approval } from '../../core/run-types.js';
 import { timeOf } from '../figures.js';
 import { parseJson } from '../input.js';
-import { note, oneLine, shellWord, toJson } from '../print.js';
+import { type CommonOptions, commandLine } from '../options.js';
+import { note, oneLine, toJson } from '../print.js';
 import { isInteractive, prompt } from './prompt.js';
 
 type ApprovalEvent = Extract<RunEvent, { type: 'approval' }>;
 
-interface Parked {
+interface Parked extends CommonOptions {
   pawl: Pawl;
   run: RunHandle<unknown>;
   signal: AbortSignal;
 }
 
 /** Asks for the approval at a terminal, and otherwise says how to give it. One that is past is left alone. */
-export async function seekApproval(event: ApprovalEvent, { pawl, run, signal }: Parked): Promise<void> {
+export async function seekApproval(event: ApprovalEvent, { pawl, run, signal, app }: Parked): Promise<void> {
   const runId = event.subRun ?? run.id;
   const pending = await pawl.approvals({ runId, limit: 1000 });
   const approval = pending.find((one) => one.runId === runId && one.callId === event.callId);
   if (!approval) return;
-  if (!isInteractive()) return explain(approval);
+  if (!isInteractive()) return explain(approval, { app });
 
   const moot = new AbortController();
   const asking = AbortSignal.any([signal, moot.signal]);
@@ -30,16 +31,15 @@ export async function seekApproval(event: ApprovalEvent, { pawl, run, signal }: 
   whenDecided(run, event, asking).then(end, end);
   try {
     note(toJson(approval.input, 2));
-    if (!(await ask(approval, pawl.run(runId), asking)) && !asking.aborted) explain(approval);
+    if (!(await ask(approval, pawl.run(runId), asking)) && !asking.aborted) explain(approval, { app });
   } finally {
     end();
   }
 }
 
-function explain({ runId, callId, tool, input, expiresAt }: Approval): void {
-  const call = `${shellWord(runId)} ${shellWord(callId)}`;
+function explain({ runId, callId, tool, input, expiresAt }: Approval, options: CommonOptions): void {
   note(`Waiting for approval of ${oneLine(`${tool} ${toJson(input)}`, 2000)} until ${timeOf(expiresAt)}. Answer with:`);
-  note(`  pawl approvals approve ${call}\n  pawl approvals deny ${call} --reason '...'`);
+  for (const verb of ['approve', 'deny']) note(`  ${commandLine(['approvals', verb, runId, callId], options)}`);
 }
 
 /** Someone else may answer first, or the time may run out. */
@@ -67,7 +67,7 @@ async function ask(approval: Approval, run: RunHandle<unknown>, signal: AbortSig
       } else if (/^e(dit)?$/i.test(choice.trim())) {
         const text = await prompt('Arguments: ', { signal, prefill: edited });
         if (text === undefined) continue;
-        edited = oneLine(text);
+        edited = text.replaceAll('\n', ' ');
         return Boolean(await run.approve(callId, { input: parseJson('That', text) }));
       }
     } catch (error) {

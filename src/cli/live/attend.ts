@@ -2,14 +2,14 @@ import type { Pawl } from '../../client/connect.js';
 import type { RunHandle } from '../../client/run-handle.js';
 import type { RunResult } from '../../core/run-types.js';
 import type { Interrupted } from '../interrupt.js';
-import { note, print, printJson, shellWord, toJson } from '../print.js';
+import { type CommonOptions, commandLine } from '../options.js';
+import { note, print, printJson, toJson } from '../print.js';
 import type { StackContext } from '../stack.js';
 import { seekApproval } from './approval.js';
 import { createProgress } from './progress.js';
 
-export interface AttendOptions extends Pick<StackContext, 'signal' | 'ownsWorker'> {
+export interface AttendOptions extends CommonOptions, Pick<StackContext, 'signal' | 'ownsWorker'> {
   pawl: Pawl;
-  json?: boolean;
   quiet?: boolean;
   /** Ctrl-C cancels a run that this command started. Any other is only left. */
   cancelOnCtrlC?: boolean;
@@ -22,13 +22,13 @@ export function isShowing({ json, quiet }: Pick<AttendOptions, 'json' | 'quiet'>
 
 /** Stays with a run to its end: shows its progress, sees to its approvals, and prints its answer. */
 export async function attend(run: RunHandle<unknown>, options: AttendOptions): Promise<RunResult<unknown>> {
-  const { pawl, signal, json } = options;
+  const { pawl, signal, json, app } = options;
   const progress = isShowing(options) ? createProgress() : undefined;
   let shown: string | undefined;
   try {
     for await (const event of run.events({ signal })) {
       progress?.show(event);
-      if (event.type === 'approval') await seekApproval(event, { pawl, run, signal });
+      if (event.type === 'approval') await seekApproval(event, { pawl, run, signal, app });
     }
   } finally {
     shown = progress?.settle();
@@ -48,13 +48,18 @@ export function answerOf({ output }: RunResult<unknown>): string {
   return typeof output === 'string' ? output : toJson(output, 2);
 }
 
-async function leave(run: RunHandle<unknown>, { signal, ownsWorker, cancelOnCtrlC }: AttendOptions): Promise<never> {
+async function leave(
+  run: RunHandle<unknown>,
+  { signal, ownsWorker, cancelOnCtrlC, app }: AttendOptions,
+): Promise<never> {
   if (cancelOnCtrlC && (signal.reason as Interrupted).by === 'SIGINT') {
     await run.cancel();
     await run.result().catch(() => {});
     note(`The run is ${(await run.status()).status}.`);
   } else {
-    note(`The run ${ownsWorker ? 'is paused' : 'goes on'}. Pick it up with: pawl runs follow ${shellWord(run.id)}`);
+    note(
+      `The run ${ownsWorker ? 'is paused' : 'goes on'}. Pick it up with: ${commandLine(['runs', 'follow', run.id], { app })}`,
+    );
   }
   throw signal.reason;
 }
