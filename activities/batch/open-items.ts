@@ -62,10 +62,10 @@ export async function openItems(services: Services, batch: BatchRecord, wanted: 
 
   const begun = await store.write({}, async (tx) => {
     if (!isRunningIn(await lockBatch(tx, batch.key), batch)) return [];
-    const claimed: typeof fitting = [];
-    for (const each of fitting) if (await claimItem(tx, batch, each.item)) claimed.push(each);
     const all = [];
-    for (const each of claimed) all.push({ ...each, ...(await beginItem(services, tx, each)) });
+    for (const each of fitting) {
+      if (await claimItem(tx, batch, each)) all.push({ ...each, ...(await beginItem(services, tx, each)) });
+    }
     return all;
   });
   if (begun.length < fitting.length) answer.hasMore = true;
@@ -86,7 +86,6 @@ async function beginItem(
   item: PreparedItem,
 ): Promise<{ config?: OpenedConfig; closed?: Closed }> {
   const { run } = item;
-  await tx.db.insertInto('runs').values(run).execute();
   let cause = 'cause' in item ? item.cause : undefined;
   try {
     if ('prepared' in item) {

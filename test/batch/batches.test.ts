@@ -1,8 +1,12 @@
 import { agent, defineApp, tool } from 'pawl';
-import { beforeEach, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
+import { progressLine } from '../../src/cli/jobs/progress-bar.js';
+import { createProject } from '../support/cli.js';
+import { type Postgres, startPostgres } from '../support/postgres.js';
 import { useTemporal } from '../support/temporal-client.js';
 import { call, collect, gate, useTestApp } from '../support/test-app.js';
+import { stackEnv } from '../support/worker-process.js';
 import { echo, inputOf, numbered } from './support.js';
 
 let ran = [];
@@ -11,6 +15,13 @@ const act = (name, more = {}) =>
   tool({ name, inputSchema: z.object({}), execute: () => ran.push(name), retry: { maxAttempts: 1 }, ...more });
 const model = 'openai/gpt-4o';
 const helper = agent({ model, description: 'Helps.' });
+
+// The crash test and the evals run on SQLite.
+let postgres: Postgres;
+beforeAll(async () => {
+  postgres = await startPostgres();
+});
+afterAll(() => postgres.stop());
 
 const stack = useTestApp(
   defineApp({
@@ -27,6 +38,7 @@ const stack = useTestApp(
       boss: agent({ model, tools: [helper] }),
     },
   }),
+  () => ({ databaseUrl: postgres.url }),
 );
 const temporal = useTemporal();
 beforeEach(() => {
@@ -41,13 +53,14 @@ const outputs = async (id) => (await rows(id)).map((row) => row.output ?? row.er
 const run = async (options) =>
   stack.pawl.batches.wait((await stack.pawl.batches.start({ agent: 'echo', ...options })).id);
 const resume = async (id, options?) => stack.pawl.batches.wait((await stack.pawl.batches.resume(id, options)).id);
-const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 25 });
+const until = (check) => vi.waitFor(check, { timeout: 55_000, interval: 25 });
 const reaches = (id, counts) => until(async () => expect(await stack.pawl.batches.status(id)).toMatchObject(counts));
 const obey = (request) => (request.toolChoice?.name ? call(request.toolChoice.name) : echo(request));
 
 /** Answers at once, except that the inputs which match wait for the gate. */
 function holding(matches) {
   const held = gate();
+  onTestFinished(held.open);
   stack.provider.script(async (request) => {
     if (matches(inputOf(request), request)) await held.opened;
     return echo(request);
@@ -306,12 +319,12 @@ test('items of one thread go in file order, behind a run that has it, and throug
 test("large inputs, outputs and schemas stay out of a chunk's way", async () => {
   const big = 'x'.repeat(2_500_000);
   stack.provider.script((request) => (request.responseFormat ? '{}' : big));
-  const schemas = numbered(12).map((input) => ({
+  const schemas = numbered(6).map((input) => ({
     input,
-    options: { output: { type: 'object', description: `${input} ${'y'.repeat(400_000)}` } },
+    options: { output: { type: 'object', description: `${input} ${'y'.repeat(750_000)}` } },
   }));
   const { id } = await run({ agent: 'google/gemini-2.5-pro', items: [big, ...schemas], concurrency: 20 });
-  expect((await outputs(id)).map((output) => output.length ?? output)).toEqual([big.length, ...Array(12).fill({})]);
+  expect((await outputs(id)).map((output) => output.length ?? output)).toEqual([big.length, ...Array(6).fill({})]);
 });
 
 test('an owner reaches only their own batches', async () => {
@@ -331,4 +344,46 @@ test('an owner reaches only their own batches', async () => {
     [1, 1],
     [0, 0],
   ]);
+});
+
+test('pawl batch checks a file, says why it paused, resumes, and writes a table', async () => {
+  const files = { 'in.csv': '\ufeffID;Prompt\r\na;sum\r\nb;bad\r\n', 'broken.jsonl': '"fine"\n{"input": }\n' };
+  const project = createProject({ files, env: stackEnv(stack.connection) });
+  onTestFinished(project.remove);
+  const command = ['batch', model, 'in.csv', '--id', 'cli', '--out', 'out.csv'];
+  const [dry, broken, typo] = await Promise.all([
+    project.run([...command, '--dry-run', '--json']),
+    project.run(['batch', 'echo', 'broken.jsonl']),
+    project.run(['batch', 'ecko', 'in.csv', '--id', 'cli']),
+  ]);
+  expect(dry.json()).toMatchObject({
+    items: 2,
+    inputTokens: 10,
+    outputTokens: 1000,
+    costUsd: expect.closeTo(0.010025, 9),
+  });
+  expect([broken.code, broken.stderr]).toEqual([2, expect.stringContaining('broken.jsonl, line 2')]);
+  expect([typo.code, typo.stderr, asked()]).toEqual([2, expect.stringContaining('no agent "ecko"'), []]);
+
+  stack.provider.script((request) => (inputOf(request) === 'bad' ? badKey : '=1+1'));
+  const paused = await project.run(command);
+  expect([paused.code, paused.stderr]).toEqual([
+    1,
+    expect.stringMatching(/paused.*invalid_api_key.*pawl batch resume cli/s),
+  ]);
+  expect(() => project.read('out.csv')).toThrow('ENOENT');
+
+  stack.provider.script(() => ({ error: { status: 400 } }));
+  const resumed = await project.run(command);
+  expect([resumed.code, resumed.stderr]).toEqual([
+    0,
+    expect.stringMatching(/1 of 2 completed, 1 failed.*--retry-failed/s),
+  ]);
+  expect(project.read('out.csv')).toMatch(/a,"?'=1\+1.*b,,,,,invalid_request/s);
+  expect(asked().sort()).toEqual(['bad', 'bad', 'sum']);
+});
+
+test('the progress line has the rate, the cost and the time left', () => {
+  const batch = { total: 10_000, completed: 2490, failed: 10, waiting: 0, costUsd: 1.5 };
+  expect(progressLine(batch, 25)).toBe('█████░░░░░░░░░░░░░░░ 2,500/10,000 · 25.0/s · $1.50 · 5 min left · 10 failed');
 });

@@ -65,7 +65,7 @@ async function start(agent: string, file: string, flags: StartFlags & OutFlags):
   const begin = (pawl: Pawl, signal: AbortSignal): Promise<BatchInfo> =>
     pawl.batches.start({ ...content(signal), id, concurrency, retryFailed });
 
-  if (!flags.dryRun && !flags.detach) return runToEnd(flags, begin);
+  if (!flags.dryRun && !flags.detach) return runToEnd({ ...flags, hasFile: true }, begin);
   await withClient(flags, async (pawl, { signal }) => {
     if (!flags.dryRun) return printDetached('batch', await begin(pawl, signal), flags);
     printEstimate(await pawl.batches.estimate({ ...content(signal), app: await findApp(flags) }), flags);
@@ -73,7 +73,7 @@ async function start(agent: string, file: string, flags: StartFlags & OutFlags):
 }
 
 async function runToEnd(
-  flags: ResumeFlags & OutFlags,
+  flags: ResumeFlags & OutFlags & { hasFile?: boolean },
   begin: (pawl: Pawl, signal: AbortSignal) => Promise<BatchInfo>,
 ): Promise<void> {
   const { attendJob } = await import('../jobs/attend.js');

@@ -14,6 +14,8 @@ import { createProgressBar } from './progress-bar.js';
 interface Attending extends Pick<ResumeFlags, 'json' | 'quiet'>, StackContext {
   kind: Kind;
   jobs: Jobs;
+  /** The command has the items in a file, so the store's copy is not the only one. */
+  hasFile?: boolean;
 }
 
 /** Stays with a batch or an eval until it stops. Unless it has completed, it says why, and gives nothing. */
@@ -22,7 +24,7 @@ export async function attendJob(started: BatchInfo, options: Attending): Promise
   const job = await waitShowing(started, options);
   const { error } = job;
   const isMistake = error?.code === 'unknown_agent' || error?.code === 'invalid_config';
-  if (isMistake && job.completed + job.failed + job.waiting + job.usage.inputTokens === 0) {
+  if (options.hasFile && isMistake && job.completed + job.failed + job.waiting + job.usage.inputTokens === 0) {
     // Nothing is lost, and the id is free for the command as it was meant.
     await jobs.delete(job.id);
     throw new PawlError(error.code, error.message);

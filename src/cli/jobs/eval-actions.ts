@@ -58,7 +58,7 @@ export async function startEval(path: string, flags: EvalFlags): Promise<void> {
     return printEstimate(await estimateBatch(runsOf(suite), app), flags);
   }
   if (flags.detach) return withClient(flags, async (pawl) => printDetached('eval', await begin(pawl), flags));
-  await runToEnd(flags, begin);
+  await runToEnd({ ...flags, hasFile: true }, begin);
 }
 
 function* runsOf(suite: Suite): Generator<{ id: string; request: RunRequest }> {
@@ -78,7 +78,10 @@ export async function reportOnEval(id: string, flags: ReportFlags): Promise<void
   await withClient(flags, async (pawl) => report(pawl, await pawl.evals.status(id), { flags, baseline }));
 }
 
-async function runToEnd(flags: ResumeFlags & ReportFlags, begin: (pawl: Pawl) => Promise<BatchInfo>): Promise<void> {
+async function runToEnd(
+  flags: ResumeFlags & ReportFlags & { hasFile?: boolean },
+  begin: (pawl: Pawl) => Promise<BatchInfo>,
+): Promise<void> {
   const baseline = await prepareReport(flags);
   await withStack(flags, async (pawl, context) => {
     const job = await attendJob(await begin(pawl), { ...flags, ...context, kind: 'eval', jobs: pawl.evals });

@@ -1,3 +1,4 @@
+import { prepared } from '../prepared.js';
 import type { Queries } from '../types.js';
 import { type BatchRecord, batchTables, type ItemRecord, type ItemStatus } from './tables.js';
 
@@ -60,17 +61,18 @@ export async function* itemPages(db: Queries, batchKey: string, filter: ItemFilt
   }
 }
 
-export async function changeItem(
-  db: Queries,
-  { batch_key, position }: Pick<ItemRecord, 'batch_key' | 'position'>,
-  set: Partial<ItemRecord>,
-): Promise<void> {
-  await batchTables(db)
+type Place = Pick<ItemRecord, 'batch_key' | 'position'>;
+
+const updateItem = prepared((db, { batch_key, position, set }: Place & { set: Partial<ItemRecord> }) =>
+  batchTables(db)
     .updateTable('batch_items')
     .set(set)
     .where('batch_key', '=', batch_key)
-    .where('position', '=', position)
-    .execute();
+    .where('position', '=', position),
+);
+
+export async function changeItem(db: Queries, { batch_key, position }: Place, set: Partial<ItemRecord>): Promise<void> {
+  await updateItem(db, { batch_key, position, set });
 }
 
 export async function countItems(db: Queries, batchKey: string, status: ItemStatus): Promise<number> {

@@ -1,3 +1,4 @@
+import { prepared } from '../prepared.js';
 import type { RunRow } from '../tables.js';
 import type { Queries, Transaction } from '../types.js';
 import { changeBatch } from './batches.js';
@@ -99,15 +100,27 @@ export async function nextItems(
   };
 }
 
-/** Gives the item a slot and its next run, unless another has done so since it was read. */
-export async function claimItem({ db }: Transaction, { epoch }: BatchRecord, item: NextItem): Promise<boolean> {
-  const tries = item.tries + 1;
-  const { numUpdatedRows } = await batchTables(db)
-    .updateTable('batch_items')
-    .set({ status: 'active', epoch, tries, run_key: itemRunKey(item, tries) })
-    .where('batch_key', '=', item.batch_key)
-    .where('position', '=', item.position)
-    .where('tries', '=', item.tries)
-    .executeTakeFirst();
-  return numUpdatedRows > 0n;
+const claim = prepared(
+  (db, { item, set }: { item: Pick<NextItem, 'batch_key' | 'position' | 'tries'>; set: Partial<ItemRecord> }) =>
+    batchTables(db)
+      .updateTable('batch_items')
+      .set(set)
+      .where('batch_key', '=', item.batch_key)
+      .where('position', '=', item.position)
+      .where('tries', '=', item.tries)
+      .returning('position'),
+);
+const insertRun = prepared((db, run: RunRow) => db.insertInto('runs').values(run));
+
+/** Gives the item a slot and stores its next run, unless another has done so since the item was read. */
+export async function claimItem(
+  { db }: Transaction,
+  { epoch }: BatchRecord,
+  { item, run }: { item: NextItem; run: RunRow },
+): Promise<boolean> {
+  const { batch_key, position, tries } = item;
+  const set = { status: 'active' as const, epoch, tries: tries + 1, run_key: run.key };
+  const [claimed] = await claim(db, { item: { batch_key, position, tries }, set });
+  if (claimed) await insertRun(db, run);
+  return claimed !== undefined;
 }
