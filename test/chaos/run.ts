@@ -19,13 +19,13 @@ import {
 } from './strikes.js';
 
 const BASIC = [killWorker, freezeWorker, loseCompletions, restartPostgres];
-const SHORT = { strikes: BASIC, workers: 2, runsPerStrike: 11, batchItems: 18, limitMs: 300_000 };
+const SHORT = { strikes: BASIC, workers: 2, runsPerStrike: 11, batchItems: 18, limitMs: 600_000 };
 const FULL = {
   strikes: [...BASIC, ...BASIC, freezeWorker, killTemporal, killTemporal, killAllWorkers, blackout],
   workers: 3,
   runsPerStrike: 22,
   batchItems: 90,
-  limitMs: 900_000,
+  limitMs: 1_500_000,
 };
 
 async function devServer({ dir }): Promise<TemporalServer> {

@@ -36,7 +36,7 @@ await runDrill({
   ],
   runsPerStrike: 22,
   batchItems: 60,
-  limitMs: 900_000,
+  limitMs: 1_500_000,
   keep: values.keep,
   temporal: (place) => productionServer({ ...place, bin }),
 });

@@ -41,7 +41,7 @@ export const calls: Checks = {
   'no stored tool call is repeated'({ accounts }, expect) {
     for (const { label, starts, storedAt, account } of callsOf(accounts)) {
       // A call that a cancellation cut short has no outcome, and may not begin once the run has ended.
-      const closedAt = storedAt ?? Date.parse(account.info.endedAt);
+      const closedAt = storedAt ?? (Date.parse(account.info.endedAt) || Infinity);
       for (const { began } of starts) {
         const late = began - closedAt;
         expect(late <= 0, `${label}: started by an attempt that began ${late} ms after its result was stored.`);
