@@ -67,6 +67,8 @@ export async function besiege(site: Site, load: Load): Promise<{ seen: Map<strin
       const attemptsNow = () => held.map(([, job]) => heldAttempt(site, job));
       // The atMostOnce call does not come back if Temporal, just restarted, loses its attempt.
       const allHeld = () => attemptsNow().every((attempt, index) => attempt || seen.has(held[index][1].id));
+      // Waves overlap, but they do not pile up on a slow machine.
+      await until(() => using.length - seen.size <= load.runsPerStrike, signal);
       for (const [, job] of held) launch(job);
       await until(allHeld, signal);
       for (const job of waveOf(seed, wave, load.runsPerStrike)) launch(job, dice.between(0, WAVE_MS));
