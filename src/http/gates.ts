@@ -3,7 +3,7 @@ import { clip, isRecord, type JsonObject } from '../core/json.js';
 import type { InputMessage, Message } from '../core/messages.js';
 import { normalizeImage } from '../core/normalize-image.js';
 import { normalizeMessages } from '../core/normalize-messages.js';
-import type { RunOptions } from '../core/run-types.js';
+import { hasEnded, type RunOptions, type RunRequest } from '../core/run-types.js';
 import type { HttpOptions } from '../definitions/http-options.js';
 import type { Caller, Service } from './service.js';
 
@@ -51,6 +51,20 @@ export function admitOptions(service: Service, options: RunOptions = {}): void {
   if (options.providerOptions && !service.http.allowProviderOptions) {
     throw notAllowed('`providerOptions`', 'allowProviderOptions');
   }
+}
+
+/** Skipping steps skips their checks, so an owner may only go on from where the thread's latest run stopped. */
+export async function admitStep(
+  { service, owner, pawl }: Caller,
+  { agent, threadId, workflowStep = 0 }: Pick<RunRequest, 'agent' | 'threadId' | 'workflowStep'>,
+  id: string | undefined,
+): Promise<void> {
+  if (workflowStep === 0 || owner === null || service.http.allowOptions || !service.agents.has(agent)) return;
+  const { items } = threadId === undefined ? { items: [] } : await pawl.runs({ threadId, limit: 2 });
+  // A request that is repeated finds its own run first.
+  const latest = items.find((run) => run.id !== id);
+  if (latest?.agent === agent && hasEnded(latest.status) && latest.workflowStep === workflowStep) return;
+  throw notAllowed("a `workflowStep` other than the one at which the thread's latest run stopped", 'allowOptions');
 }
 
 export function admitMessages(service: Service, given: string | readonly object[]): Message[] {

@@ -1,6 +1,7 @@
 import { OpenAPIHono, type RouteConfig, type z } from '@hono/zod-openapi';
 import type { Route } from './route.js';
 import { Failure } from './schemas/common.js';
+import { RunEvent } from './schemas/events.js';
 
 const json = (schema: z.ZodType): Record<string, { schema: z.ZodType }> => ({ 'application/json': { schema } });
 
@@ -9,6 +10,7 @@ const MEANINGS = { 200: 'Done', 201: 'Made', 202: 'Under way' };
 export function openApiDocument(routes: readonly Route[]): object {
   const api = new OpenAPIHono();
   api.openAPIRegistry.registerComponent('securitySchemes', 'bearer', { type: 'http', scheme: 'bearer' });
+  api.openAPIRegistry.register('RunEvent', RunEvent);
   for (const route of routes) api.openAPIRegistry.registerPath(describe(route));
   return api.getOpenAPI31Document({ openapi: '3.1.0', info: { title: 'Pawl', version: '1' } });
 }

@@ -124,6 +124,17 @@ test("the hook's context wins over the caller's, wherever a run starts", async (
   expect((await get('/v1/evals/dees-eval/report')).text).not.toContain('"dee"');
 });
 
+test('an owner may take up a pipeline where it stopped, but not skip a step', async () => {
+  stack.provider.script([call('whoami'), { error: { status: 400 } }, call('whoami'), 'Done']);
+  const start = (more) =>
+    shared.as('eli-key').post('/v1/runs?wait=true', { agent: 'piped', threadId: 'elis', ...more });
+  expect(refusal(await start({ input: 'Go', workflowStep: 1 }))).toBe('403 forbidden');
+  expect((await start({ input: 'Go' })).body).toMatchObject({ status: 'failed', workflowStep: 1 });
+  expect(refusal(await start({ workflowStep: 2 }))).toBe('403 forbidden');
+  for (const _ of ['sent', 'repeated']) expect((await start({ id: 'again', workflowStep: 1 })).body.text).toBe('Done');
+  expect(refusal(await start({ workflowStep: 1 }))).toBe('403 forbidden');
+});
+
 describe('gates', () => {
   const run = (more) => ['/v1/runs', { agent: 'chat', input: 'Hi', ...more }];
   const item = (more) => ['/v1/batches', { agent: 'chat', items: ['Hi', { input: 'Hi', ...more }] }];

@@ -1,5 +1,6 @@
 import OpenAI from 'openai';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { textStream } from '../../src/http/streams.js';
 import { call, collect, gate, pieces, useTestApp } from '../support/test-app.js';
 import app from './pawl.config.js';
 import { authenticate, useService } from './service.js';
@@ -69,6 +70,21 @@ test('streams only the accepted reply when an attempt fails half-way', async () 
   expect(textOf(chunks)).toBe('Whole');
   expect(chunks.at(-2).choices[0].finish_reason).toBe('stop');
   expect(chunks.at(-1).usage.total_tokens).toBeGreaterThan(0);
+});
+
+test('fills a silence with comments, and stores none up for a reader who takes nothing', async () => {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const held = gate();
+  const stream = textStream(() => pieces(held.opened, 'reply'), '.');
+  const reader = stream.getReader();
+  await reader.read();
+  const next = reader.read();
+  await vi.advanceTimersByTimeAsync(3_600_000);
+  held.open();
+  expect(Buffer.from((await next).value).toString()).toBe('.');
+  reader.releaseLock();
+  expect(Buffer.concat(await collect(stream)).toString()).toBe('.reply');
 });
 
 test('live tokens arrive as they are written, and end in an error if their attempt fails', async () => {

@@ -20,6 +20,7 @@ export default defineApp({
     chained: agent({ model: [model, 'anthropic/claude-haiku-4-5'], retry }),
     graded: agent({ model, temperature: 0, output: z.object({ grade: z.number() }) }),
     payer: agent({ model, tools: [pay] }),
+    piped: agent({ model, retry, steps: [whoami, whoami] }),
     tenant: agent({ model, instructions: (context) => `Serve ${context.tenant} in ${context.language}.` }),
   },
 });

@@ -6,7 +6,7 @@ import { derivedId, newId } from '../../store/ids.js';
 import { publicError } from '../errors.js';
 import { admitAgent, admitMessages, allowsModel, contextOf } from '../gates.js';
 import { type Route, route } from '../route.js';
-import { ById, EVENT_STREAM } from '../schemas/common.js';
+import { ById } from '../schemas/common.js';
 import type { Caller } from '../service.js';
 import { eventStream, frame } from '../streams.js';
 import { chatOptions } from './options.js';
@@ -21,7 +21,12 @@ export const chatRoutes: Route[] = [
       responses: {
         200: {
           description: 'The reply, or with `stream` its chunks',
-          content: { 'application/json': { schema: ChatCompletion }, ...EVENT_STREAM },
+          content: {
+            'application/json': { schema: ChatCompletion },
+            'text/event-stream': {
+              schema: z.object({ data: z.string().describe('A chunk or an error as JSON, or [DONE]') }),
+            },
+          },
         },
       },
     },

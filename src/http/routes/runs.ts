@@ -4,9 +4,10 @@ import { RunError, type RunHandle } from '../../client/run-handle.js';
 import type { Json } from '../../core/json.js';
 import type { UserMessage } from '../../core/messages.js';
 import { hasEnded } from '../../core/run-types.js';
-import { admitAgent, admitInput, admitMessages, admitOptions, contextOf } from '../gates.js';
+import { admitAgent, admitInput, admitMessages, admitOptions, admitStep, contextOf } from '../gates.js';
 import { type Route, route } from '../route.js';
-import { ById, EVENT_STREAM, Id, pageOf, paging } from '../schemas/common.js';
+import { ById, Id, pageOf, paging } from '../schemas/common.js';
+import { RunEventFrame } from '../schemas/events.js';
 import { InputMessage, Run, RunInfo, RunRequest, RunStatus } from '../schemas/runs.js';
 import type { Service } from '../service.js';
 import { eventStream, frame } from '../streams.js';
@@ -36,6 +37,7 @@ export const runRoutes: Route[] = [
       const { agent, input, context, ...rest } = call.body;
       admitOptions(service, rest.options);
       await admitAgent(call, agent);
+      await admitStep(call, call.body, rest.id);
       const request = { ...rest, input: input && admitInput(service, input), context: contextOf(call, context) };
       const run = await readRun(await pawl.start(agent, request), { service, c, ...query });
       return c.json(run as object, hasEnded(run.status) ? 200 : 202);
@@ -61,7 +63,10 @@ export const runRoutes: Route[] = [
       ...{ id: 'followRun', method: 'get', path: '/v1/runs/{id}/events', summary: "Follow a run's events" },
       ...{ params: ById, query: z.object({ after: Seq }), headers: z.object({ 'last-event-id': Seq }) },
       responses: {
-        200: { description: 'Each event as JSON, with its `seq` as the id, up to `run_end`', content: EVENT_STREAM },
+        200: {
+          description: 'Each event as JSON, with its `seq` as the id, up to `run_end`',
+          content: { 'text/event-stream': { schema: RunEventFrame } },
+        },
         204: { description: 'The run has ended, and the reader has every event' },
       },
     },

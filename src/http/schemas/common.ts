@@ -33,8 +33,6 @@ export function pageOf<Item extends z.ZodType>(
   return z.object({ items: z.array(item), next: z.string().optional().describe('Left out on the last page') });
 }
 
-export const EVENT_STREAM = { 'text/event-stream': { schema: { type: 'string' as const } } };
-
 /** The fields of every version but its `data`. */
 export const versionFields = {
   id: z.string(),

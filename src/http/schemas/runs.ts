@@ -57,6 +57,8 @@ export const RunRequest = z
   .openapi('RunRequest');
 
 export const RunStatus = z.enum([...OPEN_STATUSES, ...END_STATUSES]);
+export const FinishReason = z.enum(['stop', 'length', 'tool_calls', 'content_filter', 'other']);
+export const Answer = z.object({ approved: z.boolean(), input: Json.optional(), reason: z.string().optional() });
 export const Usage = z.object({ inputTokens: Count, outputTokens: Count }).openapi('Usage');
 export const Cost = z.number().nullable().describe('`null` when a model has no known price');
 
@@ -83,7 +85,7 @@ const result = z.object({
   text: z.string(),
   model: z.string(),
   failures: z.array(z.object({ ...ErrorInfo.shape, model: z.string() })),
-  finishReason: z.enum(['stop', 'length', 'tool_calls', 'content_filter', 'other']),
+  finishReason: FinishReason,
   deniedStep: z.string(),
   toolCalls: z.array(z.object({ id: z.string(), name: z.string(), input: Json })),
 });
@@ -101,7 +103,7 @@ export const Approval = z
     tool: z.string(),
     input: Json,
     status: z.enum(['pending', 'approved', 'denied']),
-    answer: z.object({ approved: z.boolean(), input: Json.optional(), reason: z.string().optional() }).optional(),
+    answer: Answer.optional(),
     createdAt: Time,
     expiresAt: Time,
   })

@@ -1,0 +1,56 @@
+import { z } from '@hono/zod-openapi';
+import type { RunEvent as Event } from '../../core/events.js';
+import { END_STATUSES } from '../../core/run-types.js';
+import { Count, ErrorInfo, Json, Time } from './common.js';
+import { Answer, Cost, FinishReason } from './runs.js';
+
+const text = z.string();
+const call = { callId: text, tool: text };
+const mark = z.literal(true).optional();
+const base = z.object({ seq: Count, at: Time, subRun: text.optional().describe("The id of a sub-agent's run") });
+
+const Tokens = z.object({
+  ...{ inputTokens: Count.nullable(), outputTokens: Count.nullable() },
+  ...z.object({ cacheReadTokens: Count, cacheWriteTokens: Count, reasoningTokens: Count }).partial().shape,
+});
+
+/** The fields of each kind. The compiler asks for every kind that a run has. */
+const FIELDS: Record<Event['type'], z.ZodRawShape> = {
+  run_start: { agent: text, threadId: text, steps: z.array(text).optional() },
+  route: { models: z.array(text) },
+  model_start: { model: text, attempt: Count, step: text.optional(), summary: mark },
+  text: { text },
+  reasoning: { text },
+  model_end: {
+    model: text,
+    finishReason: FinishReason,
+    usage: Tokens,
+    costUsd: Cost,
+    latencyMs: z.number(),
+    cached: mark,
+  },
+  reset: {},
+  retry: { model: text.optional(), tool: text.optional(), error: ErrorInfo, delayMs: z.number() },
+  fallback: { from: text, to: text, error: ErrorInfo },
+  circuit_open: { model: text },
+  correction: { reason: text },
+  message: { text },
+  tool_call: { ...call, input: Json, workflowStep: Count.optional() },
+  tool_result: { ...call, output: text, isError: z.boolean() },
+  approval: { ...call, input: Json, expiresAt: Time },
+  approval_answered: { ...call, answer: Answer },
+  run_end: { status: z.enum(END_STATUSES), error: ErrorInfo.optional() },
+};
+
+export const RunEvent = z.union(
+  Object.entries(FIELDS).map(([type, fields]) => base.extend({ type: z.literal(type), ...fields })),
+);
+
+/** For an event stream, OpenAPI describes one frame. */
+export const RunEventFrame = z.object({
+  id: text.describe("The event's `seq`"),
+  data: text.meta({
+    contentMediaType: 'application/json',
+    contentSchema: { $ref: '#/components/schemas/RunEvent' },
+  }),
+});
