@@ -73,8 +73,10 @@ beforeAll(async () => {
 
 test('Schemathesis finds no 500 and no response off its schema, on things that exist', async () => {
   expect(await fuzz(config, '--phases', 'fuzzing', '--exclude-method', 'DELETE')).toBeGreaterThan(300);
+  // Some of its requests got past every check, and ran.
+  expect(stack.provider.requests.length).toBeGreaterThan(0);
 });
 
 test('nor at the edges of the schemas, with ids that name nothing', async () => {
-  expect(await fuzz('', '--phases', 'coverage', '--max-time', '240')).toBeGreaterThan(1000);
+  expect(await fuzz('', '--phases', 'coverage')).toBeGreaterThan(1000);
 });
