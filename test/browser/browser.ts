@@ -19,8 +19,12 @@ export async function inspect(page: Page, name: string) {
     await page.emulateMedia({ colorScheme });
     await page.setViewportSize(viewport);
     const file = `${look}-${name.replace(/\W+/g, '-')}.png`;
-    if (folder) await page.screenshot({ path: join(folder, file), fullPage: true, animations: 'disabled' });
     expect(await page.evaluate('document.documentElement.scrollWidth - innerWidth'), `${file} overflows`).toBe(0);
+    if (!folder) continue;
+    // A window as tall as the page leaves the sidebar where a person would see it.
+    await page.setViewportSize({ ...viewport, height: await page.evaluate('document.documentElement.scrollHeight') });
+    await page.screenshot({ path: join(folder, file), animations: 'disabled' });
+    await page.setViewportSize(viewport);
   }
 }
 

@@ -103,6 +103,7 @@ test('shows markup as text, wherever a model or a user can put it', async () => 
   await see(page, 'Run completed');
   await expectText();
   await inspect(page, 'markup');
+  expect(await page.locator('main').innerText()).not.toContain('\u202e');
   expect(await page.locator('.prose').allInnerTexts()).toEqual([markup, markup, markup]);
   expect(await page.getByRole('link', { name: 'Open in Temporal' }).getAttribute('href')).toBe(
     `http://127.0.0.1:8233/namespaces/default/workflows/${encodeURIComponent(id)}`,

@@ -49,7 +49,7 @@ const FILLED = {
   'threads/ticket-5521': ['Yes, on the top rack.', 'ticket-5521-haiku'],
   'playground?agent=support&thread=ticket-5521': ['Yes, on the top rack.'],
   agents: ['3 steps in order', 'saved, version 1'],
-  'agents/refund': ['check_policy', 'refund-2038'],
+  'agents/refund': ['check_policy', 'Handle refund requests.', 'refund-2038'],
   'agents/triage': ['Name the team', 'It has not run yet'],
   batches: ['60 of 60'],
   'batches/nightly-review': ['54 of 60', 'Delivered on time'],

@@ -55,6 +55,7 @@ export const shop = defineApp({
     refund: agent({
       model: [HAIKU, MINI],
       description: 'Checks an order against the policy, then refunds it',
+      instructions: 'Handle refund requests.',
       steps: [findOrder, checkPolicy, issueRefund],
       output: z.object({ refunded: z.boolean(), reason: z.string() }),
       retry,

@@ -45,13 +45,17 @@ export function fromNow(time: string): string {
 }
 
 /** Characters that cannot be seen, or that reorder their neighbours, are spelt out: people approve what they read. */
-export function prettyJson(value: unknown, indent = 2): string {
-  return JSON.stringify(value, null, indent).replace(/\p{Cf}/gu, (hidden) =>
+export function reveal(text: string): string {
+  return text.replace(/\p{Cf}/gu, (hidden) =>
     hidden
       .split('')
       .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
       .join(''),
   );
+}
+
+export function prettyJson(value: unknown, indent = 2): string {
+  return reveal(JSON.stringify(value, null, indent));
 }
 
 /** Reads what a person typed into the field with this label. */

@@ -40,8 +40,7 @@ export function AgentPage({ name }: { name: string }): VNode {
   );
 }
 
-function Definition({ model, steps, tools, output, contextSchema, saved }: Outline): VNode {
-  const instructions = saved?.definition.instructions;
+function Definition({ model, instructions, steps, tools, output, contextSchema, saved }: Outline): VNode {
   const free = tools.filter((tool) => !steps.includes(tool));
   return (
     <Card title="Definition">

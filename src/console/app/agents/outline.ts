@@ -10,9 +10,9 @@ export interface Outline extends Omit<AppAgent, 'output' | 'contextSchema'> {
 }
 
 export function outlineOf(saved: SavedAgent): Outline {
-  const { description, model, tools = [], steps = [], output = 'text', contextSchema } = saved.definition;
+  const { description, instructions, model, tools = [], steps = [], output = 'text', contextSchema } = saved.definition;
   const names = { model: [model].flat(), tools: tools.map(nameOf), steps: steps.map(nameOf) };
-  return { name: saved.name, description, ...names, output, contextSchema, saved };
+  return { name: saved.name, description, instructions, ...names, output, contextSchema, saved };
 }
 
 function nameOf(tool: SavedTool): string {

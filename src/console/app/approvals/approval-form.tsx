@@ -44,7 +44,7 @@ export function ApprovalForm({ approval, onAnswered }: ApprovalFormProps): VNode
           label="Arguments"
           value={edited}
           onInput={setEdited}
-          rows={Math.min(16, edited.split('\n').length + 1)}
+          rows={Math.min(16, prettyJson(approval.input).split('\n').length + 1)}
           code
           focus
         />

@@ -20,7 +20,7 @@ export function Turn({ id, input }: Sent): VNode {
   return (
     <Loaded from={live.state}>
       {({ run, approvals }) => (
-        <div class="turn">
+        <div class="turn stack">
           <TimelineView live={live} run={run} approvals={approvals} input={input} />
           <div class="actions end">
             <small class="muted">

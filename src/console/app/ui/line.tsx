@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { prettyJson } from '../format.js';
+import { prettyJson, reveal } from '../format.js';
 import { link } from '../router.js';
 import type { Tone } from './badge.js';
 import { Icon, type IconName } from './icon.js';
@@ -60,7 +60,7 @@ export function Exchange({ input = null, output }: { input?: unknown; output?: s
         <div>
           <dt>in</dt>
           <dd>
-            <Text as="code" text={typeof input === 'string' ? input : prettyJson(input, 0)} />
+            <Text as="code" text={typeof input === 'string' ? reveal(input) : prettyJson(input, 0)} />
           </dd>
         </div>
       )}
@@ -68,7 +68,7 @@ export function Exchange({ input = null, output }: { input?: unknown; output?: s
         <div>
           <dt>out</dt>
           <dd>
-            <Text as="code" text={output} />
+            <Text as="code" text={reveal(output)} />
           </dd>
         </div>
       )}
