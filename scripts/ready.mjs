@@ -1,8 +1,33 @@
-// Makes a fresh clone ready to run: installs what is missing, then builds.
+// Makes a clone ready to run: installs what is missing or out of date, then builds.
 import { execSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
+const INSTALLED = 'node_modules/.package-lock.json';
+
+const npm = (command) => execSync(`npm ${command} --no-audit --no-fund`, { stdio: ['ignore', 2, 2] });
+const packagesOf = (lockfile) => JSON.parse(readFileSync(lockfile, 'utf8')).packages;
+
+/** It compares versions, since a checkout or a copy changes the files' times. */
+function isUpToDate() {
+  const installed = packagesOf(INSTALLED);
+  return Object.entries(packagesOf('package-lock.json')).every(([path, { version, optional }]) =>
+    path in installed ? installed[path].version === version : optional || path === '',
+  );
+}
+
+/** It does not if it was built for another Node, or installed without its scripts. */
+function sqliteLoads() {
+  try {
+    return Boolean(createRequire(import.meta.url)('better-sqlite3')(':memory:').close());
+  } catch {
+    return false;
+  }
+}
+
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
-if (existsSync('node_modules/.package-lock.json')) await import('./build.mjs');
-else execSync('npm ci --include=dev --no-audit --no-fund && npm run build', { stdio: ['ignore', 2, 2] });
+if (!existsSync(INSTALLED)) npm('ci --include=dev');
+else if (!isUpToDate()) npm('install --include=dev --no-save');
+if (!sqliteLoads()) npm('rebuild better-sqlite3');
+await import('./build.mjs');

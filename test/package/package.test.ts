@@ -1,0 +1,108 @@
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { publint } from 'publint';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ENTRY_POINTS } from '../api/entry-points.js';
+import { offerSqliteBinary, pack, project, run, scratch, snapshot } from './projects.js';
+
+const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
+
+let source: Awaited<ReturnType<typeof snapshot>>;
+let tarball: string;
+beforeAll(async () => {
+  await offerSqliteBinary();
+  source = await snapshot();
+  tarball = await pack(source.folder);
+});
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+async function expectFirstRun(folder) {
+  await run(folder, 'npx', '--no', 'pawl', 'init');
+  const printed = await run(folder, 'npx', '--no', 'pawl', 'run', 'assistant', 'one two three', '--json');
+  expect(JSON.parse(printed).output).toContain('The tool says: 3 words');
+}
+
+test('the lockfile agrees with package.json, and names no registry', () => {
+  const { packages } = readJson('package-lock.json');
+  const { name, version, engines, bin, dependencies, devDependencies } = readJson('package.json');
+  const { license, hasInstallScript, ...root } = packages[''];
+  expect(root).toEqual({ name, version, engines, bin, dependencies, devDependencies });
+  expect(Object.keys(packages).filter((path) => packages[path].resolved)).toEqual([]);
+});
+
+describe('the tarball', () => {
+  test('publint has nothing to say', async () => {
+    const { messages } = await publint({ pack: { tarball: new Uint8Array(readFileSync(tarball)).buffer } });
+    expect(messages).toEqual([]);
+  });
+
+  test("it holds today's code, its types and the console, and nothing else", async () => {
+    const files = (await run('.', 'tar', '-tzf', tarball))
+      .trim()
+      .replaceAll(/^package\//gm, '')
+      .split('\n');
+    const compiled = source.files
+      .filter((file) => /^(src|workflows|activities)\/.*\.ts$/.test(file) && !file.startsWith('src/console/app/'))
+      .map((file) => `dist/${file.replace(/\.ts$/, '.js')}`);
+    const assets = ['icon.svg', 'index.html', 'main.css', 'main.js'].map((name) => `dist/console/${name}`);
+    const papers = source.files.filter((file) => ['LICENSE', 'README.md', 'package.json'].includes(file));
+    const isCompanion = (file) => compiled.includes(file.replace(/\.(d\.c?ts|cjs)$/, '.js')) && !file.endsWith('.js');
+    expect(files.filter((file) => !isCompanion(file)).sort()).toEqual([...compiled, ...assets, ...papers].sort());
+  });
+});
+
+describe('a CommonJS project that installs the tarball', () => {
+  let folder: string;
+  beforeAll(async () => {
+    folder = await project('commonjs', tarball, 'typescript@5', '@types/node@20');
+    cpSync('test/package/consumer', folder, { recursive: true });
+    for (const name of ['use.mts', 'use.cts']) cpSync(join(folder, 'use.ts'), join(folder, name));
+  });
+  const load = async (...names) => JSON.parse(await run(folder, process.execPath, 'load.cjs', ...names));
+
+  test('pawl init and pawl run work', () => expectFirstRun(folder));
+
+  test('import and require give the same values, from every entry point', async () => {
+    const { entries } = await load(...ENTRY_POINTS.map(({ name }) => name));
+    for (const { name } of ENTRY_POINTS) {
+      expect(entries[name], name).toEqual({ names: expect.arrayContaining([expect.any(String)]), notShared: [] });
+    }
+  });
+
+  test('pawl and pawl/client load no worker and no provider SDK', async () => {
+    const worker = /node_modules\/(@temporalio\/(worker|core-bridge)|pawl\/dist\/(activities|src\/worker))\//;
+    const sdk = /node_modules\/(openai|@anthropic-ai|@google|google-auth-library|@modelcontextprotocol)\//;
+    const { scripts } = await load('pawl', 'pawl/client');
+    expect(scripts).toContainEqual(expect.stringContaining('pawl/dist/src/client/connect.js'));
+    expect(scripts.filter((url) => worker.test(url) || sdk.test(url))).toEqual([]);
+
+    const control = (await load('pawl/worker', 'openai')).scripts;
+    expect([worker, sdk].map((pattern) => control.some((url) => pattern.test(url)))).toEqual([true, true]);
+  });
+
+  test('pawl/models loads no Temporal', async () => {
+    expect((await load('pawl/models')).scripts.filter((url) => url.includes('@temporalio'))).toEqual([]);
+  });
+
+  const both = ['use.mts', 'use.cts'];
+  test.each([
+    [7, 'node16', 'node16', both],
+    [7, 'nodenext', 'nodenext', both],
+    [7, 'bundler', 'preserve', both],
+    [5, 'node16', 'node16', both],
+    [5, 'nodenext', 'nodenext', both],
+    [5, 'bundler', 'preserve', both],
+    [5, 'node10', 'commonjs', ['use.ts']],
+  ])('TypeScript %d finds the right types under %s', async (major, moduleResolution, module, files) => {
+    const strictness = { strict: true, skipLibCheck: false, esModuleInterop: true, noEmit: true };
+    const compilerOptions = { ...strictness, module, moduleResolution, target: 'es2022', types: ['node'] };
+    writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+    const tsc = resolve(major === 5 ? folder : '.', 'node_modules/typescript/bin/tsc');
+    expect(await run(folder, process.execPath, tsc)).toBe('');
+  });
+});
+
+test('in an ES module project that installs from a git URL, pawl init and pawl run work', async () => {
+  await expectFirstRun(await project('module', `git+${pathToFileURL(source.folder)}`));
+});
