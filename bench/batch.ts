@@ -5,14 +5,14 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { Client, Connection } from '@temporalio/client';
 import { connect } from 'pawl/client';
-import { startScriptedProvider } from '../src/testing/provider/index.js';
 import { startDevServer } from '../src/engine/dev-server.js';
+import { startScriptedProvider } from '../src/testing/provider/index.js';
 import { createProject } from '../test/support/cli.js';
 import { stackEnv, startWorkerProcess } from '../test/support/worker-process.js';
 
 const CONFIG = fileURLToPath(new URL('./batch/pawl.config.mjs', import.meta.url));
 const CONCURRENCY = 50;
-const TARGETS = { rate: 0.7, time: 12, memory: 1.5 };
+export const TARGETS = { rate: 0.7, time: 12, memory: 1.5 };
 
 export interface BatchRate {
   /** Items a second: the median of the turns. */

@@ -3,6 +3,7 @@ import { availableParallelism, cpus, loadavg, totalmem } from 'node:os';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { type Measure, printFigures } from './figures.js';
+import { batch, scale } from './measures/batch.js';
 import { crowd } from './measures/crowd.js';
 import { limits } from './measures/limits.js';
 import { long } from './measures/long.js';
@@ -11,7 +12,9 @@ import { start } from './measures/start.js';
 import { tokens } from './measures/tokens.js';
 import { withRig } from './rig.js';
 
-const MEASURES: Record<string, Measure> = { speed, tokens, crowd, start, long, limits };
+const MEASURES: Record<string, Measure> = { speed, tokens, crowd, start, long, limits, batch, scale };
+/** It takes longer than all the others together. */
+const ONLY_BY_NAME = 'scale';
 const USAGE = `Usage: npm run bench -- [${Object.keys(MEASURES).join('|')}]... [--peers] [--quick] [--profile DIR]`;
 
 function readArguments() {
@@ -41,7 +44,7 @@ if (options.quick) console.log('--quick shows only that the measures run: its fi
 
 let missed = 0;
 for (const [name, measure] of Object.entries(MEASURES)) {
-  if (positionals.length > 0 && !positionals.includes(name)) continue;
+  if (positionals.length > 0 ? !positionals.includes(name) : name === ONLY_BY_NAME) continue;
   console.log(`\n${name}`);
   const figures = await withRig(options, measure);
   printFigures(figures);
