@@ -77,8 +77,8 @@ export async function giveUpOnModel(run: Run, error: ErrorInfo, bench: Omit<Benc
 
 async function waitForCircuit({ plan, state }: Run): Promise<void> {
   const waits = state.benched.flatMap((out) => (out?.until === 'circuit' ? Math.max(out.retryAfterMs ?? 0, 1000) : []));
-  const waitMs = Math.min(...waits, plan.circuitWaitMs - state.circuitWaitedMs);
-  if (waits.length === 0 || waitMs <= 0) return;
+  const waitMs = Math.min(...waits);
+  if (state.circuitWaitedMs + waitMs > plan.circuitWaitMs) return;
   await sleep(waitMs, { summary: 'every model that is left has an open circuit' });
   state.circuitWaitedMs += waitMs;
   state.benched = state.benched.map((out) => (out?.until === 'circuit' ? null : out));

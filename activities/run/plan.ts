@@ -3,7 +3,7 @@ import { toMs } from '../../src/core/duration.js';
 import type { JsonSchema } from '../../src/core/json.js';
 import type { Plan, PlannedTool } from '../../src/core/plan.js';
 import { DEFAULT_MAX_ATTEMPTS } from '../../src/core/retry.js';
-import { withoutTextRules } from '../../src/definitions/schema.js';
+import { mayRunLong, withoutTextRules } from '../../src/definitions/schema.js';
 import type { RunConfig } from './run-config.js';
 
 /** Long enough for two probes at the breaker's default cooldown. */
@@ -17,8 +17,15 @@ export function outputSchemaOf({ output, refined }: AgentSettings): JsonSchema |
   return refined ? withoutTextRules(output) : output;
 }
 
+/** Workflows share a thread that nothing can interrupt. So a schema that could hold it is left to the worker's check. */
+function forWorkflow(schema: JsonSchema, refined = false): JsonSchema {
+  if (refined) return withoutTextRules(schema);
+  return mayRunLong(schema) ? {} : schema;
+}
+
 export function planOf({ settings, tools, models }: RunConfig): Plan {
   const { steps, toolChoice } = settings;
+  const outputSchema = outputSchemaOf(settings);
   const forced = toolChoice === undefined || CHOICE_MODES.includes(toolChoice) ? [] : [toolChoice];
   return {
     agent: settings.name,
@@ -27,7 +34,7 @@ export function planOf({ settings, tools, models }: RunConfig): Plan {
     order: [...steps, ...forced],
     isPipeline: steps.length > 0,
     mustCall: toolChoice === 'required',
-    outputSchema: outputSchemaOf(settings),
+    outputSchema: outputSchema && forWorkflow(outputSchema, settings.refined),
     maxTurns: settings.maxTurns,
     maxAttempts: settings.retry?.maxAttempts ?? DEFAULT_MAX_ATTEMPTS,
     circuitWaitMs: CIRCUIT_WAIT_MS,
@@ -45,7 +52,7 @@ function planTool({
   const isLocal = runner.type === 'code' && runner.local;
   return {
     name,
-    inputSchema: refined ? withoutTextRules(inputSchema) : inputSchema,
+    inputSchema: forWorkflow(inputSchema, refined),
     runsAs: runner.type === 'agent' || runner.type === 'final' ? runner.type : isLocal ? 'local' : 'activity',
     agent: runner.type === 'agent' ? runner.agent : undefined,
     maxAttempts: retry?.maxAttempts ?? DEFAULT_MAX_ATTEMPTS,

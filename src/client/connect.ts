@@ -3,8 +3,8 @@ import { assertId } from '../core/limits.js';
 import type { Approval, RunInfo, RunOptions, RunRequest } from '../core/run-types.js';
 import type { AgentName, App, ContextOf, OutputOf } from '../definitions/app.js';
 import type { Infer, Schema } from '../definitions/schema.js';
-import { readHealth } from '../fleet/health.js';
-import { readSpend } from '../fleet/spend.js';
+import { type ModelHealth, readHealth } from '../fleet/health.js';
+import { readSpend, type SpendQuery, type SpendRow } from '../fleet/spend.js';
 import { type ConnectionOptions, resolveSettings } from '../runs/settings.js';
 import { type Agents, agentsOf } from './agents/index.js';
 import { type ApprovalFilter, listApprovals } from './approvals.js';
@@ -51,9 +51,9 @@ export interface Pawl<A extends App = App> {
   runs(filter?: RunFilter): Promise<Page<RunInfo>>;
   /** The approvals that wait for an answer, oldest first. */
   approvals(filter?: ApprovalFilter): Promise<Approval[]>;
-  spend(query: Omit<Parameters<typeof readSpend>[1], 'owner'>): ReturnType<typeof readSpend>;
+  spend(query: Omit<SpendQuery, 'owner'>): Promise<SpendRow[]>;
   /** The state of each model's circuit. */
-  health(): ReturnType<typeof readHealth>;
+  health(): Promise<ModelHealth[]>;
   /** Checks that the store and Temporal answer, or throws `unavailable`. */
   ping(): Promise<void>;
   /** Temporal's namespace. */
@@ -80,7 +80,7 @@ export function clientOf<A extends App>(session: Session): Pawl<A> {
     run: (id) => runHandle(session, id),
     runs: method(session, listRuns),
     approvals: method(session, listApprovals),
-    spend: method(session, ({ store, owner }, query: Parameters<Pawl['spend']>[0]) =>
+    spend: method(session, ({ store, owner }, query: SpendQuery) =>
       readSpend(store, { ...query, owner: owner ?? undefined }),
     ),
     health: method(session, ({ store }) => readHealth(store)),

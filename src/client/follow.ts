@@ -8,6 +8,7 @@ import { noSuchRun, type Session } from './session.js';
 import { PATIENCE_MS } from './watchdog.js';
 
 const PAGE = 200;
+const ROUND_MS = 120_000;
 
 export interface EventOptions {
   /** The `seq` of the last event that the reader already has. */
@@ -109,7 +110,9 @@ export async function awaitEnd(session: Session, followed: Followed, given: Abor
   try {
     let run = await reread(session, followed, signal);
     // One long poll costs less than being woken by every event of the run.
-    if (run.ended_at === null && run.workflow_id === run.id) await awaitWorkflow(session, run, signal);
+    while (run.ended_at === null && run.workflow_id === run.id && (await awaitWorkflow(session, run, signal))) {
+      run = await reread(session, followed, signal);
+    }
     for await (run of changesOf(session, followed, signal));
     return run;
   } finally {
@@ -117,19 +120,27 @@ export async function awaitEnd(session: Session, followed: Followed, given: Abor
   }
 }
 
-/** Returns when the workflow has closed, or when Temporal cannot say, which leaves the waiting to the store. */
-async function awaitWorkflow(session: Session, run: RunRow, signal: AbortSignal): Promise<void> {
+/** Gives `true` if it is worth asking again. Otherwise the workflow has closed, or Temporal cannot say and the store must. */
+async function awaitWorkflow(session: Session, run: RunRow, signal: AbortSignal): Promise<boolean> {
   const temporal = await session.temporal();
+  const workflow = temporal.workflow.getHandle(run.workflow_id, run.chain ?? undefined);
   const ticker = setInterval(() => session.watchdog.checkWorkers(run.task_queue), PATIENCE_MS);
+  // The SDK leaves a listener on the signal for every poll, so a wait of days is made of rounds with a signal each.
+  const round = new AbortController();
+  const endRound = (): void => round.abort();
+  const timer = setTimeout(endRound, ROUND_MS);
+  signal.addEventListener('abort', endRound);
   try {
-    await temporal.withAbortSignal(signal, () =>
-      temporal.workflow.getHandle(run.workflow_id, run.chain ?? undefined).result(),
-    );
+    signal.throwIfAborted();
+    await temporal.withAbortSignal(round.signal, () => workflow.result());
   } catch (error) {
     if (error instanceof WorkflowFailedError || error instanceof WorkflowNotFoundError) {
       await session.watchdog.checkRun(await reread(session, run, signal));
     }
   } finally {
     clearInterval(ticker);
+    clearTimeout(timer);
+    signal.removeEventListener('abort', endRound);
   }
+  return round.signal.aborted;
 }

@@ -1,12 +1,23 @@
 export { PawlError } from '../core/errors.js';
 export { foldEvents, type RunEvent } from '../core/events.js';
 export type { Approval, RunInfo, RunResult } from '../core/run-types.js';
-export type * from './agents/index.js';
+export type { ModelHealth } from '../fleet/health.js';
+export type { SpendRow } from '../fleet/spend.js';
+export type { Agents, SavedAgent, SavedAgentDefinition, SavedAgentFilter } from './agents/index.js';
 export type { ApprovalFilter } from './approvals.js';
-export type * from './batches/index.js';
+export type { BatchEstimate, Batches, BatchInfo, BatchItem, BatchItemInfo, BatchRow } from './batches/index.js';
 export { type ClientOptions, connect, type Pawl, type StartOptions } from './connect.js';
-export type * from './evals/index.js';
+export type { EvalOptions, EvalReport, EvalSuite, Evals } from './evals/index.js';
 export type { RunFilter } from './list-runs.js';
 export type { Page } from './paging.js';
 export { RunError, type RunHandle } from './run-handle.js';
-export type * from './threads/index.js';
+export type {
+  AnyVersion,
+  Difference,
+  ForkOptions,
+  StoredMessage,
+  Thread,
+  ThreadInfo,
+  Threads,
+  Transcript,
+} from './threads/index.js';

@@ -1,8 +1,11 @@
 import { createRequire } from 'node:module';
-import { Validator, type Schema as ValidatorSchema } from '@cfworker/json-schema';
+import { type ValidationResult, Validator, type Schema as ValidatorSchema } from '@cfworker/json-schema';
 import { messageOf, PawlError } from '../core/errors.js';
 import { isRecord, type JsonSchema } from '../core/json.js';
 import { describeSchemaErrors } from '../core/schema-errors.js';
+import { withTimeLimit } from './time-limit.js';
+
+const CHECK_LIMIT_MS = 2000;
 
 interface StandardIssue {
   readonly message: string;
@@ -62,6 +65,11 @@ export function withoutTextRules(schema: JsonSchema): JsonSchema {
   return JSON.parse(JSON.stringify(schema, (key, value) => (isTextRule(key, value) ? undefined : value))) as JsonSchema;
 }
 
+/** Whether a short value could take any time at all to check, through a pattern that backtracks or references that multiply. */
+export function mayRunLong(schema: JsonSchema): boolean {
+  return /"(pattern|format|\$ref|\$recursiveRef)":"|"patternProperties":/.test(JSON.stringify(schema));
+}
+
 function convert(schema: Schema): JsonSchema {
   if (!isRecord(schema)) throw new Error('it is neither a zod schema nor a JSON Schema object');
   if (!isStandardSchema(schema)) return schema;
@@ -112,7 +120,8 @@ function validatorFor(schema: JsonSchema): Validator {
 export async function checkValue(schema: Schema, value: unknown): Promise<Checked> {
   try {
     if (!isStandardSchema(schema)) {
-      const { valid, errors } = validatorFor(schema).validate(value);
+      const validate = (): ValidationResult => validatorFor(schema).validate(value);
+      const { valid, errors } = mayRunLong(schema) ? withTimeLimit(CHECK_LIMIT_MS, validate) : validate();
       return valid ? { ok: true, value } : { ok: false, reason: describeSchemaErrors(errors) };
     }
     const result = await schema['~standard'].validate(value);

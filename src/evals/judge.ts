@@ -26,6 +26,8 @@ export function judgeRequest(judge: Judge, evalCase: EvalCase, answer: string): 
   return {
     agent: judge.model,
     input: `${sections.join('\n\n')}\n\nGrade the text in <answer-${mark}>.`,
+    // Budgets are scoped by it.
+    context: evalCase.context,
     options: { instructions: instructions(judge), output: verdictSchema(judge), temperature: 0 },
   };
 }

@@ -3,9 +3,9 @@ import { extractJson, jsonCandidates } from '../core/extract-json.js';
 import { canonicalJson, clip, isRecord, type Json } from '../core/json.js';
 import type { ScorerFunction, ScorerInput } from '../core/scorer-types.js';
 import { checkValue } from '../definitions/schema.js';
+import { withTimeLimit } from '../definitions/time-limit.js';
 import { defined, quote } from '../files/fields.js';
 import type { EvalCase, Score, Scorer, Suite } from './suite-types.js';
-import { withTimeLimit } from './time-limit.js';
 
 const PATTERN_LIMIT_MS = 1000;
 const FUNCTION_LIMIT_MS = 30_000;
@@ -69,8 +69,7 @@ async function apply(scorer: Scorer, input: ScorerInput, functions: Functions): 
     case 'schema': {
       const value = jsonOf(input) ?? jsonCandidates(input.answer)[0];
       if (value === undefined) return passUnless('The answer holds no JSON.');
-      // A schema can hold patterns too. JSON Schema is checked before `checkValue` first yields.
-      const result = await withTimeLimit(PATTERN_LIMIT_MS, () => checkValue(scorer.value, value));
+      const result = await checkValue(scorer.value, value);
       return passUnless(!result.ok && result.reason);
     }
     case 'tools':

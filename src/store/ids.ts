@@ -1,8 +1,10 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 
 /** Starts with the time, so that new rows land together in an index. */
 export function newId(prefix: string): string {
-  return `${prefix}_${Date.now().toString(36)}${randomBytes(8).toString('hex')}`;
+  // UUIDs come from a pool, so they cost less than asking for random bytes.
+  const uuid = randomUUID();
+  return `${prefix}_${Date.now().toString(36)}${uuid.slice(0, 4)}${uuid.slice(-12)}`;
 }
 
 export function digest(...parts: (string | number | null)[]): string {

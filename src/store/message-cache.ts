@@ -4,7 +4,7 @@ import { type ChainedMessage, readBack } from './messages.js';
 import type { Queries } from './types.js';
 
 const MAX_CHARACTERS = 64 * 1024 * 1024;
-const ENTRY_OVERHEAD = 400;
+const MAX_MESSAGES = 20_000;
 
 /** Messages never change, so a worker reads each once rather than the whole conversation at every turn. */
 export interface MessageCache {
@@ -15,8 +15,9 @@ export interface MessageCache {
 
 export function createMessageCache(db: Queries): MessageCache {
   const cache = new LRUCache<string, ChainedMessage>({
+    max: MAX_MESSAGES,
     maxSize: MAX_CHARACTERS,
-    sizeCalculation: ({ size }) => size + ENTRY_OVERHEAD,
+    sizeCalculation: ({ size }) => size,
   });
   async function fetch(id: string, limit: number): Promise<ChainedMessage[]> {
     const chain = await readBack(db, id, limit);

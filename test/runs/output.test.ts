@@ -154,6 +154,13 @@ describe('output', () => {
     });
   });
 
+  test('a pattern that backtracks is stopped, and counts as a miss', async () => {
+    const output = { type: 'object', properties: { word: { type: 'string', pattern: '^(a+)+$' } } };
+    const script = [`{"word":"${'a'.repeat(50)}!"}`, '{"word":"b"}', '{"word":"aa"}'];
+    expect((await run('text', script, { options: { output } })).output).toEqual({ word: 'aa' });
+    expect(JSON.stringify(lastMessages(3))).toMatch(/Stopped after 2000 ms.*does not match pattern/);
+  });
+
   test('an unknown price is null', async () => {
     expect((await run('openai/no-such-model', ['Hi'])).costUsd).toBeNull();
   });
