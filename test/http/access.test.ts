@@ -131,7 +131,8 @@ test('an owner may take up a pipeline where it stopped, but not skip a step', as
   expect(refusal(await start({ input: 'Go', workflowStep: 1 }))).toBe('403 forbidden');
   expect((await start({ input: 'Go' })).body).toMatchObject({ status: 'failed', workflowStep: 1 });
   expect(refusal(await start({ workflowStep: 2 }))).toBe('403 forbidden');
-  for (const _ of ['sent', 'repeated']) expect((await start({ id: 'again', workflowStep: 1 })).body.text).toBe('Done');
+  for (const _ of ['sent', 'repeated'])
+    expect((await start({ id: 'elis-again', workflowStep: 1 })).body.text).toBe('Done');
   expect(refusal(await start({ workflowStep: 1 }))).toBe('403 forbidden');
 });
 

@@ -43,23 +43,23 @@ test('a wait that runs out leaves the run going; it can be steered, cancelled an
   const held = gate();
   stack.provider.script([{ text: pieces('One', held.opened) }, 'Two', { text: pieces('Three', gate().opened) }]);
   const { get, post } = service.as();
-  expect((await start({ id: 'steered', threadId: 'paged' }, '?wait=0.05')).status).toBe(202);
-  await eventOf(stack.pawl.run('steered'), 'text');
-  expect((await post('/v1/runs/steered/send', { message: 'And more' })).status).toBe(204);
+  expect((await start({ id: 'http-steered', threadId: 'paged' }, '?wait=0.05')).status).toBe(202);
+  await eventOf(stack.pawl.run('http-steered'), 'text');
+  expect((await post('/v1/runs/http-steered/send', { message: 'And more' })).status).toBe(204);
   held.open();
-  expect((await get('/v1/runs/steered?wait=true')).body.text).toBe('Two');
-  expect(refusal(await post('/v1/runs/steered/send', { message: 'Late' }))).toBe('409 run_ended');
+  expect((await get('/v1/runs/http-steered?wait=true')).body.text).toBe('Two');
+  expect(refusal(await post('/v1/runs/http-steered/send', { message: 'Late' }))).toBe('409 run_ended');
 
-  await start({ id: 'stopped', threadId: 'paged' });
-  await eventOf(stack.pawl.run('stopped'), 'text');
-  expect((await post('/v1/runs/stopped/cancel')).status).toBe(202);
-  expect((await get('/v1/runs/stopped?wait=true')).body).toMatchObject({ error: { code: 'cancelled' } });
+  await start({ id: 'http-stopped', threadId: 'paged' });
+  await eventOf(stack.pawl.run('http-stopped'), 'text');
+  expect((await post('/v1/runs/http-stopped/cancel')).status).toBe(202);
+  expect((await get('/v1/runs/http-stopped?wait=true')).body).toMatchObject({ error: { code: 'cancelled' } });
 
   const page = (await get('/v1/runs?threadId=paged&limit=1')).body;
   const rest = (await get(`/v1/runs?threadId=paged&cursor=${page.next}`)).body;
   expect([page.items.map(({ id }) => id), rest.items.map(({ id }) => id), rest.next]).toEqual([
-    ['stopped'],
-    ['steered'],
+    ['http-stopped'],
+    ['http-steered'],
     undefined,
   ]);
 });
@@ -67,13 +67,15 @@ test('a wait that runs out leaves the run going; it can be steered, cancelled an
 test('approves a call with other arguments, then forks the thread', async () => {
   stack.provider.script([call('pay', { usd: 500 }), 'Paid']);
   const { get, post } = service.as();
-  await start({ agent: 'payer', id: 'paying', threadId: 'payment' });
-  const { callId } = await eventOf(stack.pawl.run('paying'), 'approval');
-  expect((await get('/v1/approvals')).body.items).toMatchObject([{ runId: 'paying', callId, input: { usd: 500 } }]);
-  const path = `/v1/runs/paying/approvals/${callId}`;
+  await start({ agent: 'payer', id: 'http-paying', threadId: 'payment' });
+  const { callId } = await eventOf(stack.pawl.run('http-paying'), 'approval');
+  expect((await get('/v1/approvals')).body.items).toMatchObject([
+    { runId: 'http-paying', callId, input: { usd: 500 } },
+  ]);
+  const path = `/v1/runs/http-paying/approvals/${callId}`;
   expect((await post(`${path}/approve`, { input: { usd: 5 } })).body.status).toBe('approved');
   expect(refusal(await post(`${path}/deny`))).toBe('409 already_answered');
-  await get('/v1/runs/paying?wait=true');
+  await get('/v1/runs/http-paying?wait=true');
   expect((await get('/v1/threads/payment')).body.messages[2].message.content).toBe('{"paid":5,"context":{}}');
 
   const fork = await post('/v1/threads/payment/fork', { at: 0, edit: 'Pay less', id: 'fork' });
@@ -88,13 +90,13 @@ test('approves a call with other arguments, then forks the thread', async () => 
 test('resumes by Last-Event-ID, closes at the end, and keeps text from forging a frame', async () => {
   const text = 'a\n\nid: 99\ndata: {}\r\n\r\nb';
   stack.provider.script([text]);
-  await start({ id: 'read' });
-  const frames = await collect(framesOf(await follow('read')));
+  await start({ id: 'http-read' });
+  const frames = await collect(framesOf(await follow('http-read')));
   expect(frames.map(({ id }) => Number(id))).toEqual(frames.map((_, index) => index + 1));
   expect(foldEvents(frames.map(({ data }) => data))).toMatchObject({ text, status: 'completed' });
-  expect(await collect(framesOf(await follow('read', { 'last-event-id': '2' })))).toEqual(frames.slice(2));
-  expect((await follow('read', { 'last-event-id': frames.at(-1).id })).status).toBe(204);
-  expect((await follow('read', { 'last-event-id': 'x' })).status).toBe(400);
+  expect(await collect(framesOf(await follow('http-read', { 'last-event-id': '2' })))).toEqual(frames.slice(2));
+  expect((await follow('http-read', { 'last-event-id': frames.at(-1).id })).status).toBe(204);
+  expect((await follow('http-read', { 'last-event-id': 'x' })).status).toBe(400);
   expect((await follow('nobody')).status).toBe(404);
 });
 
@@ -106,23 +108,23 @@ test('a reader has every event once, though the service is killed in the middle 
 
   const [killed, back] = [gate(), gate()];
   stack.provider.script([{ text: pieces('before ', killed.opened, 'meanwhile ', back.opened, 'after') }]);
-  await callerOf(url).post('/v1/runs', { agent: 'chat', input: 'Hi', id: 'killed' });
+  await callerOf(url).post('/v1/runs', { agent: 'chat', input: 'Hi', id: 'http-killed' });
   const seen = [];
   const readUntilCut = async () => {
-    for await (const frame of framesOf(await follow('killed', {}, url))) {
+    for await (const frame of framesOf(await follow('http-killed', {}, url))) {
       seen.push(frame);
       if (frame.data.type === 'text') child.kill('SIGKILL');
     }
   };
   await expect(readUntilCut()).rejects.toThrow('terminated');
   killed.open();
-  await eventOf(stack.pawl.run('killed'), 'text', ({ text }) => text.includes('meanwhile'));
-  const response = await follow('killed', { 'last-event-id': seen.at(-1).id });
+  await eventOf(stack.pawl.run('http-killed'), 'text', ({ text }) => text.includes('meanwhile'));
+  const response = await follow('http-killed', { 'last-event-id': seen.at(-1).id });
   back.open();
   seen.push(...(await collect(framesOf(response))));
 
   const events = seen.map(({ data }) => data);
-  expect(events).toEqual(await collect(stack.pawl.run('killed').events()));
+  expect(events).toEqual(await collect(stack.pawl.run('http-killed').events()));
   expect(foldEvents(events).text).toBe('before meanwhile after');
   expect(stack.provider.requests).toHaveLength(1);
 });
@@ -144,12 +146,12 @@ test('of 200 readers one stalls, and neither holds up the run nor makes the serv
   const flood = Array.from({ length: 120 }, () => 'x'.repeat(100_000));
   const text = pieces('a', joined.opened, 'b', left.opened, ...flood);
   stack.provider.script([{ text, chunkDelayMs: 5, usage: { inputTokens: 1, outputTokens: 1 } }]);
-  await start({ id: 'crowd' });
+  await start({ id: 'http-crowd' });
 
   const connected = once(server, 'connection');
-  const [stalled] = await once(get(`${url}/v1/runs/crowd/events`), 'response');
+  const [stalled] = await once(get(`${url}/v1/runs/http-crowd/events`), 'response');
   const [socket] = await connected;
-  const responses = await Promise.all(Array.from({ length: 199 }, () => follow('crowd', {}, url)));
+  const responses = await Promise.all(Array.from({ length: 199 }, () => follow('http-crowd', {}, url)));
   joined.open();
   const texts = responses.map(async (response) => {
     const events = [];
@@ -163,8 +165,8 @@ test('of 200 readers one stalls, and neither holds up the run nor makes the serv
   left.open();
 
   const whole = `ab${flood.join('')}`;
-  expect((await stack.pawl.run('crowd').result()).text.length).toBe(whole.length);
-  const events = await collect(stack.pawl.run('crowd').events());
+  expect((await stack.pawl.run('http-crowd').result()).text.length).toBe(whole.length);
+  const events = await collect(stack.pawl.run('http-crowd').events());
   const largest = Math.max(...events.map((event) => JSON.stringify(event).length));
   await expect.poll(() => socket.writableNeedDrain, { timeout: 10_000 }).toBe(true);
   expect(socket.writableLength).toBeLessThan(largest + 100_000);
@@ -188,14 +190,14 @@ test('ends streams and waits when it stops, and the run goes on', async () => {
   const held = gate();
   stack.provider.script([{ text: pieces('Still ', held.opened, 'here') }]);
   const { url, close } = await servePawl({ ...stack.connection, app, port: 0, shutdownGrace: '5m' });
-  const waiting = callerOf(url).post('/v1/runs?wait=true', { agent: 'chat', input: 'Hi', id: 'drained' });
+  const waiting = callerOf(url).post('/v1/runs?wait=true', { agent: 'chat', input: 'Hi', id: 'http-drained' });
   await expect.poll(() => stack.provider.requests.length, { timeout: 30_000 }).toBe(1);
-  const reading = collect(framesOf(await follow('drained', {}, url)));
+  const reading = collect(framesOf(await follow('http-drained', {}, url)));
   await close();
   expect(await waiting).toMatchObject({ status: 202, body: { status: 'running' } });
   expect((await reading).map(({ data }) => data.type)).not.toContain('run_end');
   held.open();
-  expect((await stack.pawl.run('drained').result()).text).toBe('Still here');
+  expect((await stack.pawl.run('http-drained').result()).text).toBe('Still here');
 });
 
 test('runs a batch and an eval, and gives their results', async () => {

@@ -15,7 +15,7 @@ export function callerOf(url, token = undefined) {
       redirect: 'manual',
     });
     const text = await response.text();
-    const isJson = response.headers.get('content-type')?.includes('json');
+    const isJson = response.headers.get('content-type')?.startsWith('application/json');
     return { status: response.status, headers: response.headers, text, body: isJson ? JSON.parse(text) : undefined };
   };
   return { send, get: (path, headers = {}) => send('GET', path, undefined, headers), post: send.bind(null, 'POST') };
