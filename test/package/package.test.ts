@@ -56,7 +56,7 @@ describe('a CommonJS project that installs the tarball', () => {
   let folder: string;
   beforeAll(async () => {
     folder = await project('commonjs', tarball, 'typescript@5', '@types/node@20');
-    cpSync('test/package/consumer', folder, { recursive: true });
+    cpSync(join(source.folder, 'test/package/consumer'), folder, { recursive: true });
     for (const name of ['use.mts', 'use.cts']) cpSync(join(folder, 'use.ts'), join(folder, name));
   });
   const load = async (...names) => JSON.parse(await run(folder, process.execPath, 'load.cjs', ...names));

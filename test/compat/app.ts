@@ -1,0 +1,38 @@
+import { agent, defineApp, tool } from 'pawl';
+import { z } from 'zod';
+
+const model = 'local/first';
+const act = (name, more = {}) =>
+  tool({ name, inputSchema: { type: 'object' }, execute: () => `${name} done`, retry: { maxAttempts: 1 }, ...more });
+const [find, ship, look] = [act('find'), act('ship'), act('look')];
+const pay = act('pay', { needsApproval: true });
+const broken = act('broken', { execute: () => Promise.reject(new Error('Out of order')) });
+const helper = agent({ model, description: 'Helps.' });
+const once = { maxAttempts: 1 };
+const priced = { price: { input: 1, output: 2 } };
+
+/** The agents whose runs become the fixtures. */
+export default defineApp({
+  providers: {
+    local: { type: 'compatible', models: { first: priced, second: priced, shaky: priced } },
+    limited: { type: 'compatible', models: { first: priced }, limits: { requestsPerMinute: 600 } },
+  },
+  breaker: { minRequests: 3, failureRate: 1, window: '1h', cooldown: '10s' },
+  budgets: { tenant: { usd: 1, period: 'total', scope: ({ tenant }) => tenant ?? null } },
+  agents: {
+    helper,
+    pipeline: agent({ model, steps: [find, ship], output: z.object({ shipped: z.boolean() }) }),
+    failing: agent({ model, steps: [broken] }),
+    chained: agent({ model: [model, 'local/second'], retry: once }),
+    shaky: agent({ model: 'local/shaky', retry: once }),
+    busy: agent({
+      model,
+      tools: [look, broken, act('quick', { local: true }), act('finish', { execute: undefined })],
+    }),
+    payer: agent({ model, tools: [pay, act('hurry', { needsApproval: true, approvalTimeout: '3s' })] }),
+    boss: agent({ model, tools: [helper] }),
+    reader: agent({ model, tools: [look], maxTurns: 6 }),
+    brief: agent({ model, window: { strategy: 'summarize', maxTokens: 900 } }),
+    cached: agent({ model: 'limited/first', cache: { ttl: '1h' } }),
+  },
+});

@@ -1,0 +1,81 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DefaultLogger, Runtime, Worker } from '@temporalio/worker';
+import Sqlite from 'better-sqlite3';
+import { connect } from 'pawl/client';
+import { describe, expect, inject, test } from 'vitest';
+import { workflowBundle } from '../../dist/src/worker/bundle.js';
+import * as registered from '../../dist/workflows/registered.js';
+import { MIGRATIONS } from '../../src/store/migrations/index.js';
+import { DIALECTS, useDatabase } from '../store/databases.js';
+import { HISTORIES, readable, STORES } from './formats.js';
+import { readBack } from './read-back.js';
+
+// CONTRIBUTING.md says what to do when one of these fails.
+
+const read = (...path) => readFileSync(join(...path), 'utf8');
+
+describe('recorded histories', () => {
+  const names = readdirSync(HISTORIES, { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.json'));
+  const histories = names.map((name) => ({ workflowId: name, history: JSON.parse(read(HISTORIES, name)) }));
+  const startOf = ({ history }) => history.events[0].workflowExecutionStartedEventAttributes;
+
+  test('every workflow type has one', () => {
+    const types = new Set(histories.map((each) => startOf(each).workflowType.name));
+    expect([...types].sort()).toEqual(Object.keys(registered).sort());
+  });
+
+  test.each([
+    'WORKFLOW_EXECUTION_FAILED',
+    'WORKFLOW_EXECUTION_CANCELED',
+    'WORKFLOW_EXECUTION_CONTINUED_AS_NEW',
+    'WORKFLOW_EXECUTION_SIGNALED',
+    'CHILD_WORKFLOW_EXECUTION_FAILED',
+    'EXTERNAL_WORKFLOW_EXECUTION_SIGNALED',
+    'TIMER_FIRED',
+  ])('one holds %s', (type) => {
+    expect(histories.some(({ history }) => history.events.some(({ eventType }) => eventType.endsWith(type)))).toBe(
+      true,
+    );
+  });
+
+  test("today's workflows replay them all", async () => {
+    Runtime.install({ logger: new DefaultLogger('ERROR'), shutdownSignals: [] });
+    // A workflow's id goes into the ids of its children, so each is replayed under its own.
+    const replays = histories.map((each) => ({ ...each, workflowId: startOf(each).workflowId }));
+    const outcomes = [];
+    for await (const { error } of Worker.runReplayHistories({ workflowBundle: await workflowBundle() }, replays)) {
+      outcomes.push(`${names[outcomes.length]}: ${error?.message ?? 'replayed'}`);
+    }
+    expect(outcomes).toEqual(names.map((name) => `${name}: replayed`));
+  });
+
+  test('none holds a stack trace, a host or a process id', () => {
+    expect(names.filter((name) => /\d@|file:\/\/|\.[jt]s:\d/.test(readable(read(HISTORIES, name))))).toEqual([]);
+  });
+});
+
+describe.each(DIALECTS)('recorded stores, in %s', (dialect) => {
+  const database = useDatabase(dialect);
+  const open = (databaseUrl) => connect({ databaseUrl, env: {}, temporal: { address: inject('temporalAddress') } });
+
+  test.each(MIGRATIONS.map((_, index) => index + 1))('schema version %d opens and reads as it did', async (version) => {
+    const url = await database.create();
+    const sql = read(STORES, `${version}.sql`);
+    if (dialect === 'SQLite') new Sqlite(url).exec(`begin; ${sql} commit`).close();
+    else await database.query(sql, url);
+    expect(await database.query('select schema_version from store_info', url)).toEqual([{ schema_version: version }]);
+
+    const pawl = await open(url);
+    expect(await readBack(pawl).finally(pawl.close)).toMatchObject(JSON.parse(read(STORES, `${version}.json`)));
+  });
+});
+
+test('no migration has changed since its store was recorded', () => {
+  const squeeze = (sql) => sql.replace(/\s+/g, ' ').trim();
+  for (let version = 1; version <= MIGRATIONS.length; version++) {
+    const [schema] = read(STORES, `${version}.sql`).split('insert into store_info');
+    const [_storeInfo, ...recorded] = schema.split(';\n').filter(Boolean);
+    expect(MIGRATIONS.slice(0, version).flat().map(squeeze)).toEqual(recorded.map(squeeze));
+  }
+});

@@ -1,0 +1,83 @@
+// Records the histories of this version of the package, and the store of this schema version and of any that has none.
+// The fixtures of earlier versions are left as they are.
+import '../support/clean-env.js';
+import assert from 'node:assert/strict';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { hostname, tmpdir } from 'node:os';
+import { dirname } from 'node:path';
+import { Client, Connection } from '@temporalio/client';
+import { startTestApp } from 'pawl/testing';
+import { startDevServer } from '../../src/engine/dev-server.js';
+import { MIGRATIONS } from '../../src/store/migrations/index.js';
+import app from './app.js';
+import { HISTORIES, historyText, listsText, readable, STORES, storeText } from './formats.js';
+import { readBack } from './read-back.js';
+import { REPLAYED, STORED, until } from './scenarios.js';
+
+const folder = `${HISTORIES}/${JSON.parse(readFileSync('package.json', 'utf8')).version}`;
+const files = new Map<string, string>();
+const recorded = new Set<string>();
+
+async function record(scenarios, stack, temporal) {
+  for (const [name, play] of Object.entries<(stack) => Promise<void>>(scenarios)) {
+    await play(stack);
+    let executions = [];
+    await until(async () => {
+      executions = await newExecutions(temporal);
+      return executions.every(({ status }) => status.name !== 'RUNNING');
+    });
+    for (const [index, { workflowId, runId, type }] of executions.entries()) {
+      recorded.add(runId);
+      const history = await temporal.workflow.getHandle(workflowId, runId).fetchHistory();
+      files.set(`${folder}/${name}.${index + 1}.${type}.json`, historyText(history));
+    }
+    console.log(`${name}: ${executions.map(({ type, status }) => `${type} ${status.name}`).join(', ')}`);
+  }
+}
+
+async function newExecutions(temporal) {
+  const executions = [];
+  for await (const each of temporal.workflow.list()) if (!recorded.has(each.runId)) executions.push(each);
+  return executions.sort((a, b) => a.startTime - b.startTime);
+}
+
+async function recordAll(stack, temporal) {
+  for (let version = 1; version <= MIGRATIONS.length; version++) {
+    await record(STORED[version - 1] ?? {}, stack, temporal);
+    if (version < MIGRATIONS.length && existsSync(`${STORES}/${version}.sql`)) continue;
+    files.set(`${STORES}/${version}.sql`, storeText(stack.connection.databaseUrl, version));
+    const shown = await readBack(stack.pawl);
+    // Today's code keeps the models' health from the first run, and the first schema has no table for it.
+    files.set(`${STORES}/${version}.json`, listsText(version === 1 ? { ...shown, health: [] } : shown));
+  }
+  await record(REPLAYED, stack, temporal);
+}
+
+function write() {
+  for (const [path, text] of files) {
+    for (const word of [process.cwd(), `${tmpdir()}/`, `@${hostname()}`, `${process.pid}@`, 'node_modules']) {
+      assert(!readable(text).includes(word), `${path} would hold "${word}". Leave that out in formats.ts.`);
+    }
+  }
+  rmSync(folder, { recursive: true, force: true });
+  for (const [path, text] of files) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, text);
+  }
+  console.log(`Wrote ${files.size} files under test/fixtures.`);
+}
+
+// The server suggests continue-as-new after a few calls, which keeps those histories short.
+const server = await startDevServer({ dynamicConfig: { 'limit.historyCount.suggestContinueAsNew': 30 } });
+const connection = Connection.lazy({ address: server.address });
+const temporal = new Client({ connection });
+try {
+  const stack = await startTestApp(app, { temporalAddress: server.address });
+  const hasStartedTimer = async (id) =>
+    (await temporal.workflow.getHandle(id).fetchHistory()).events.some((event) => event.timerStartedEventAttributes);
+  await recordAll({ ...stack, hasStartedTimer }, temporal).finally(stack.close);
+  write();
+} finally {
+  await connection.close();
+  await server.stop();
+}

@@ -1,0 +1,160 @@
+import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+// Each scenario checks that it took its path, so that a recording cannot quietly cover less than its name says.
+
+const calls = (...names) => ({ toolCalls: names.map((name) => ({ name, input: { input: 'Help' } })) });
+const refused = (status) => ({ error: { status } });
+const never = () => new Promise(() => {});
+
+export async function until(holds) {
+  for (const deadline = Date.now() + 120_000; !(await holds()); await sleep(25)) {
+    assert(Date.now() < deadline, `Gave up waiting for ${holds}`);
+  }
+}
+
+/** Starts a run whose model gives these replies in turn. A function is called for its reply. */
+function start({ pawl, provider }, agent, replies, options = {}) {
+  script(provider, replies);
+  return pawl.start(agent, { input: 'Go', ...options });
+}
+
+function script(provider, replies) {
+  const left = [...replies];
+  provider.requests.length = 0;
+  provider.script(() => {
+    const reply = left.shift() ?? 'Done.';
+    return typeof reply === 'function' ? reply() : reply;
+  });
+}
+
+const result = async (...args: Parameters<typeof start>) => (await start(...args)).result();
+const asked = ({ provider }, count) => until(() => provider.requests.length >= count);
+
+async function nextApproval({ pawl }) {
+  await until(async () => (await pawl.approvals()).length > 0);
+  const [{ runId, callId }] = await pawl.approvals();
+  return { run: pawl.run(runId), callId };
+}
+
+async function runBatch({ pawl, provider }, replies, options, meanwhile = async (_id) => {}) {
+  script(provider, replies);
+  const { id } = await pawl.batches.start({ agent: 'helper', concurrency: 1, ...options });
+  await meanwhile(id);
+  return pawl.batches.wait(id);
+}
+
+const suite = { contestants: ['helper'], cases: [{ prompt: 'Say done', contains: 'Done' }] };
+
+/** What fills the store: first the tables of migration 1, then those of migration 2, and so on. */
+export const STORED = [
+  {
+    async 'approval-and-steering'(stack) {
+      const run = await start(stack, 'payer', [calls('pay'), 'Paid.'], { input: "Pay O'Neill 5 €,\nplease" });
+      const { callId } = await nextApproval(stack);
+      await run.send('And be brief');
+      await run.approve(callId, { input: { usd: 5 } });
+      await stack.pawl.threads.fork((await run.result()).threadId);
+    },
+    async failure(stack) {
+      await assert.rejects(result(stack, 'failing', [calls('broken')]), { code: 'tool_failed' });
+    },
+  },
+  {
+    async 'provider-with-limits'(stack) {
+      await result(stack, 'cached', ['Kept.'], { context: { tenant: 'north' } });
+    },
+  },
+  {
+    async batch(stack) {
+      const { completed, failed } = await runBatch(stack, ['One.', refused(400)], { items: ['a', 'b'], id: 'batch' });
+      assert.deepEqual([completed, failed], [1, 1]);
+    },
+    async eval({ pawl, provider }) {
+      script(provider, []);
+      assert.equal((await pawl.evals.wait((await pawl.evals.start({ suite, id: 'eval' })).id)).completed, 1);
+    },
+  },
+  {
+    async 'saved-agent'({ pawl }) {
+      await pawl.agents.create('saved', { model: 'local/first' }, { tags: ['kept'] });
+      await pawl.agents.update('saved', { model: 'local/second', instructions: 'Be brief.' });
+    },
+  },
+];
+
+/** The other paths through the workflows. */
+export const REPLAYED = {
+  async 'steps-with-corrections'(stack) {
+    const replies = [calls('ship'), '{}', calls('ship', 'find'), '{"shipped":1}', '{"shipped":true}'];
+    assert.deepEqual((await result(stack, 'pipeline', replies)).output, { shipped: true });
+    assert.equal(stack.provider.requests.length, replies.length);
+  },
+  async fallback(stack) {
+    assert.equal((await result(stack, 'chained', [refused(500)])).model, 'local/second');
+  },
+  async 'open-circuit'(stack) {
+    for (let failed = 0; failed < 3; failed++) await assert.rejects(result(stack, 'shaky', [refused(500)]));
+    await result(stack, 'shaky', []);
+  },
+  async 'parallel-local-and-final-tools'(stack) {
+    const { output } = await result(stack, 'busy', [calls('look', 'quick', 'broken', 'unknown'), calls('finish')]);
+    assert.deepEqual(output, { input: 'Help' });
+  },
+  async 'approval-denied-and-expired'(stack) {
+    const run = await start(stack, 'payer', [calls('pay'), calls('hurry')]);
+    await run.deny((await nextApproval(stack)).callId);
+    await run.result();
+  },
+  async 'sub-agent'(stack) {
+    await result(stack, 'boss', [calls('helper'), 'Helped.', calls('helper'), refused(400)]);
+    assert.equal(stack.provider.requests.length, 5);
+  },
+  async 'queued-thread-and-late-message'(stack) {
+    let isHeld = true;
+    const options = { input: 'Go', threadId: 'shared' };
+    const first = await start(stack, 'helper', [() => until(() => !isHeld).then(() => 'First.')], options);
+    await asked(stack, 1);
+    const [second, third] = [await stack.pawl.start('helper', options), await stack.pawl.start('helper', options)];
+    for (const run of [second, third]) await until(() => stack.hasStartedTimer(run.id));
+    await third.cancel();
+    await assert.rejects(third.result(), { code: 'cancelled' });
+    await first.send('One more thing');
+    isHeld = false;
+    await second.result();
+    assert.equal(stack.provider.requests.length, 3);
+  },
+  async cancel(stack) {
+    const run = await start(stack, 'boss', [calls('helper'), never]);
+    await asked(stack, 2);
+    await run.cancel();
+    await assert.rejects(run.result(), { code: 'cancelled' });
+  },
+  async 'continue-as-new'(stack) {
+    await assert.rejects(result(stack, 'reader', Array(6).fill(calls('look'))), { code: 'max_turns' });
+  },
+  async summary(stack) {
+    const input = ['user', 'assistant', 'user'].map((role) => ({ role, content: 'A page of words. '.repeat(85) }));
+    await result(stack, 'brief', [], { input });
+    assert.equal(stack.provider.requests.length, 2);
+  },
+  async 'batch-with-moved-item'(stack) {
+    const batch = await runBatch(stack, [calls('pay')], { agent: 'payer', items: ['a'] }, async () => {
+      const { run, callId } = await nextApproval(stack);
+      await run.approve(callId);
+    });
+    assert.equal(batch.completed, 1);
+  },
+  async 'batch-of-many-chunks'(stack) {
+    assert.equal((await runBatch(stack, [], { items: Array(18).fill('a') })).completed, 18);
+  },
+  async 'batch-paused'(stack) {
+    assert.equal((await runBatch(stack, [refused(401)], { items: ['a'] })).status, 'paused');
+  },
+  async 'eval-cancelled'(stack) {
+    script(stack.provider, [never]);
+    const { id } = await stack.pawl.evals.start({ suite });
+    await asked(stack, 1);
+    assert.equal((await stack.pawl.evals.cancel(id)).status, 'cancelled');
+  },
+};
