@@ -6,8 +6,8 @@ import type { MessageCache } from '../src/store/message-cache.js';
 import type { Store } from '../src/store/types.js';
 import type { Logger } from '../src/telemetry/logger.js';
 import type { McpPool } from '../src/tools/mcp.js';
+import type { CallWatch } from './run/call-watch.js';
 import type { Definitions } from './run/definitions.js';
-import type { EndWatch } from './run/end-watch.js';
 import type { RunConfigs } from './run/run-config.js';
 
 /** What one worker's activities share. */
@@ -18,11 +18,12 @@ export interface Services {
   fleet: Fleet;
   mcp: McpPool;
   temporal: Client;
+  namespaceId: string | null;
   logger: Logger;
   definitions: Definitions;
   configs: RunConfigs;
   messages: MessageCache;
-  ends: EndWatch;
+  calls: CallWatch;
   /** Aborts when the worker begins to shut down. */
   draining: AbortSignal;
 }

@@ -17,7 +17,11 @@ interface CallOptions {
 }
 
 function retry(maxAttempts: number): ActivityOptions['retry'] {
-  return { initialInterval: '200ms', maximumInterval: '3s', maximumAttempts: maxAttempts + SPARE_ATTEMPTS };
+  return {
+    initialInterval: '200ms',
+    maximumInterval: '3s',
+    maximumAttempts: Math.min(maxAttempts + SPARE_ATTEMPTS, 2 ** 31 - 1),
+  };
 }
 
 /** A model call or tool call. It keeps its own time, which waiting for a rate limit or the database does not use up. */
@@ -25,6 +29,7 @@ export function remote({ summary, maxAttempts, taskQueue }: CallOptions): RunAct
   return proxyActivities<RunActivities>({
     summary,
     taskQueue,
+    scheduleToStartTimeout: taskQueue === undefined ? undefined : '10 minutes',
     startToCloseTimeout: '30 days',
     heartbeatTimeout: '8s',
     cancellationType: 'TRY_CANCEL',

@@ -21,6 +21,6 @@ export async function awaitApproval(run: Run, call: CallState, address: CallAddr
     await condition(() => call.signalled !== undefined || run.shouldPause(), status.waitMs, {
       summary: `waiting for approval of ${call.name}`,
     });
-    if (run.shouldPause()) return undefined;
+    if (call.signalled === undefined && run.shouldPause()) return undefined;
   }
 }

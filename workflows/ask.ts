@@ -23,8 +23,9 @@ export function nextAsk(run: Run): Ask {
 }
 
 /** An instruction joins the conversation, since a change to the system text would void signed reasoning. */
-function instruct({ additions }: RunState, text: string): void {
-  const last = additions.at(-1);
-  const alreadySaid = last && 'message' in last && textOf(last.message) === text;
-  if (!alreadySaid) additions.push({ message: userMessage(text) });
+function instruct(state: RunState, text: string): void {
+  const last = state.additions.at(-1);
+  if (last && 'message' in last && textOf(last.message) === text) return;
+  state.additions.push({ message: userMessage(text) });
+  state.asides++;
 }

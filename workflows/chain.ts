@@ -1,4 +1,4 @@
-import { sleep } from '@temporalio/workflow';
+import { ActivityFailure, sleep, TimeoutFailure } from '@temporalio/workflow';
 import type { Ask, ModelFailureDetails, ModelOutcome, ModelReply } from '../src/core/activity-types.js';
 import type { ErrorCode, ErrorInfo } from '../src/core/errors.js';
 import { clip } from '../src/core/json.js';
@@ -43,18 +43,35 @@ export async function askChain(run: Run, ask: Ask): Promise<ModelReply | undefin
   }
 }
 
-function callModel(run: Run, ask: Ask): Promise<ModelOutcome> {
+async function callModel(run: Run, ask: Ask): Promise<ModelOutcome> {
   const { plan, state } = run;
-  const { id: model, taskQueue } = currentModel(run);
-  const { head, additions, inboxRead, summary, fellBackFrom } = state;
+  const planned = currentModel(run);
+  const { head, additions, asides, inboxRead, summary, fellBackFrom } = state;
   state.fellBackFrom = undefined;
-  const label = `${uiText(model, 80)} · ${ask.for === 'summary' ? 'summary' : place(run)}`;
-  const request = { model, ask, additions, head, inboxRead, summary, fellBackFrom };
-  return remote({ summary: label, maxAttempts: plan.maxAttempts, taskQueue }).callModel({
-    ...request,
+  const request = {
+    model: planned.id,
+    ask,
+    additions,
+    asides,
+    head,
+    inboxRead,
+    summary,
+    fellBackFrom,
     run: state.run,
     position: state.position++,
-  });
+  };
+  const label = `${uiText(planned.id, 80)} · ${ask.for === 'summary' ? 'summary' : place(run)}`;
+  const send = (taskQueue?: string): Promise<ModelOutcome> =>
+    remote({ summary: label, maxAttempts: plan.maxAttempts, taskQueue }).callModel(request);
+  try {
+    return await send(planned.taskQueue);
+  } catch (error) {
+    const cause = error instanceof ActivityFailure ? error.cause : undefined;
+    if (!(cause instanceof TimeoutFailure && cause.timeoutType === 'SCHEDULE_TO_START')) throw error;
+    // Nobody polls a provider's queue once the app has dropped its limits.
+    planned.taskQueue = undefined;
+    return send();
+  }
 }
 
 /** Moves to the next model that is not out, or fails the run if there is none. */
@@ -87,5 +104,5 @@ async function waitForCircuit({ plan, state }: Run): Promise<void> {
 /** A long run outlives outages, so after an accepted reply a model that was only down may be tried again. */
 export function noteProgress(state: RunState): void {
   const benched = state.benched.map((out) => (out?.until === 'end' ? out : null));
-  Object.assign(state, { benched, misses: 0, askForArguments: false });
+  Object.assign(state, { benched, misses: 0, asides: 0, askForArguments: false });
 }

@@ -1,4 +1,5 @@
 import {
+  CancellationScope,
   condition,
   continueAsNew,
   defineQuery,
@@ -12,11 +13,13 @@ import {
   ANSWER_APPROVAL_SIGNAL,
   type CloseRequest,
   type Closing,
+  type Opening,
+  type OpenRequest,
   THREAD_FREE_SIGNAL,
 } from '../src/core/activity-types.js';
 import type { RunInput } from '../src/core/plan.js';
 import type { ApprovalAnswer, RunResult } from '../src/core/run-types.js';
-import { bookkeeping } from './activities.js';
+import { bookkeeping, remote } from './activities.js';
 import { describeFailure, runFailure } from './failures.js';
 import { closeRequest, failedEnding, runLoop } from './loop.js';
 import type { Run } from './run.js';
@@ -26,20 +29,21 @@ export const workflowStepQuery = defineQuery<number | null>('workflowStep');
 export const answerApprovalSignal = defineSignal<[ApprovalAnswer & { callId: string }]>(ANSWER_APPROVAL_SIGNAL);
 const threadFreeSignal = defineSignal(THREAD_FREE_SIGNAL);
 
-const isHistoryLong = (): boolean => workflowInfo().continueAsNewSuggested;
-
 /** Hosts one run: opens it, answers its signals, renews its history and closes it. */
 export async function runAgent(input: RunInput): Promise<RunResult> {
+  const scope = CancellationScope.current();
+  // A cancellation would not reach the next execution, so a run that has had one stays to act on it.
+  const shouldRenew = (): boolean => workflowInfo().continueAsNewSuggested && !scope.consideredCancelled;
   let opened = input?.resume;
   setHandler(workflowStepQuery, () => opened?.state.workflowStep ?? null);
   setHandler(answerApprovalSignal, (signal) => {
     const call = opened?.state.calls?.find(({ id }) => id === signal?.callId);
-    if (call && typeof signal.approved === 'boolean') call.signalled ??= signal;
+    if (call && call.signalled?.approved === undefined) call.signalled = signal;
   });
 
   try {
-    opened ??= await open(input);
-    const result = opened && (await drive({ ...opened, shouldPause: isHistoryLong }));
+    opened ??= await open(input, shouldRenew);
+    const result = opened && (await drive({ ...opened, shouldPause: shouldRenew }));
     if (result) return result;
   } catch (error) {
     // Anything else is a bug in workflow code. Temporal then holds the run until a fix is deployed.
@@ -51,16 +55,14 @@ export async function runAgent(input: RunInput): Promise<RunResult> {
 }
 
 /** Waits for the thread if another run has it. It gives nothing if the history has grown long meanwhile. */
-async function open(input: RunInput): Promise<RunInput['resume']> {
+async function open(input: RunInput, shouldRenew: () => boolean): Promise<RunInput['resume']> {
   let woken = false;
   setHandler(threadFreeSignal, () => {
     woken = true;
   });
   do {
     woken = false;
-    const opening = await bookkeeping('open the run', ({ openRun }) =>
-      openRun({ input, chain: workflowInfo().firstExecutionRunId }),
-    );
+    const opening = await tryToOpen({ input, chain: workflowInfo().firstExecutionRunId });
     if (!('queued' in opening)) return opening;
     try {
       await condition(() => woken, '10 minutes', { summary: 'waiting for the thread' });
@@ -68,8 +70,17 @@ async function open(input: RunInput): Promise<RunInput['resume']> {
       await close({ run: opening.queued, ending: failedEnding(error) });
       throw error;
     }
-  } while (!isHistoryLong());
+  } while (!shouldRenew());
   return undefined;
+}
+
+/** A local activity holds one of its worker's few slots for workflow tasks, so a slow opening is done outside one. */
+async function tryToOpen(request: OpenRequest): Promise<Opening> {
+  const summary = 'open the run';
+  const opening = await bookkeeping(summary, ({ openRun }) => openRun(request));
+  if (!('tooSlow' in opening)) return opening;
+  const { openRun } = remote({ summary, maxAttempts: Infinity });
+  return (await CancellationScope.nonCancellable(() => openRun(request))) as Opening;
 }
 
 /** Gives the run's result, or nothing if it has paused. */

@@ -12,24 +12,27 @@ import { dueTool, place, type Run } from './run.js';
 /** Runs the open calls of the latest reply side by side. It gives an answer if one of them ends the run. */
 export async function runCalls(run: Run, calls: CallState[]): Promise<Answer | undefined> {
   const { plan, state } = run;
-  // All are awaited even if one throws, so that no sub-agent is left open.
-  const settled = await Promise.allSettled(calls.map((call) => call.result ?? runCall(run, call)));
-  for (const outcome of settled) if (outcome.status === 'rejected') throw outcome.reason;
+  await runSideBySide(
+    run,
+    calls.filter((call) => !call.result),
+  );
   if (calls.some((call) => !call.result)) return undefined;
 
   state.calls = undefined;
   state.additions.push(...calls.flatMap((call) => call.result ?? []));
-  for (const { name } of calls.filter((call) => call.approval === 'edited')) {
-    state.additions.push({ message: userMessage(`A person changed the arguments before "${name}" ran.`) });
+  for (const { name, edited } of calls.filter((call) => call.edited !== undefined)) {
+    state.additions.push({
+      message: userMessage(`A person changed the arguments before "${name}" ran, to: ${edited}`),
+    });
   }
 
   const made = calls.filter(({ result }) => !(result && 'correction' in result));
   const [step] = dueTool(run) === undefined ? [] : made;
   if (step?.failure !== undefined && plan.isPipeline) {
-    const message = `${step.failure} To go on, start a run with threadId "${state.threadId}" and workflowStep ${state.workflowStep}.`;
+    const message = `${step.failure} To go on, start a run with the same context, threadId "${state.threadId}" and workflowStep ${state.workflowStep}.`;
     throw runFailure({ code: 'tool_failed', message });
   }
-  if (step?.approval === 'denied') state.deniedStep = step.name;
+  if (step?.denied) state.deniedStep = step.name;
   else if (step) state.workflowStep++;
 
   const finals = made.filter((call) => toolOf(run, call).runsAs === 'final');
@@ -38,12 +41,27 @@ export async function runCalls(run: Run, calls: CallState[]): Promise<Answer | u
   return { output, finishReason: 'tool_calls', finalCalls: finals.map(({ id }) => id) };
 }
 
+/** The first error cancels the other calls. All are awaited even so, which leaves no sub-agent open. */
+async function runSideBySide(run: Run, calls: CallState[]): Promise<void> {
+  const scope = new CancellationScope();
+  const working = new Set<CallState>();
+  const errors: unknown[] = [];
+  const fail = (error: unknown): void => {
+    errors.push(error);
+    scope.cancel();
+  };
+  // While any call is at work the run cannot pause, so an approval must go on listening.
+  const waiting = { ...run, shouldPause: () => working.size === 0 && run.shouldPause() };
+  await scope.run(() => Promise.all(calls.map((call) => runCall(waiting, call, working).catch(fail))));
+  if (errors.length > 0) throw errors[0];
+}
+
 export function toolOf({ plan }: Run, call: CallState): PlannedTool {
   return plan.tools.find(({ name }) => name === call.name) as PlannedTool;
 }
 
 /** Gives the call its result, unless the run pauses while it waits for a person. */
-async function runCall(run: Run, call: CallState): Promise<void> {
+async function runCall(run: Run, call: CallState, working: Set<CallState>): Promise<void> {
   const { plan, state } = run;
   const tool = toolOf(run, call);
   const address = { run: state.run, message: state.head as string, callId: call.id };
@@ -58,8 +76,9 @@ async function runCall(run: Run, call: CallState): Promise<void> {
   if (call.needsApproval) {
     const answer = await awaitApproval(run, call, address);
     if (!answer) return;
-    call.approval = answer.approved ? (answer.edited ? 'edited' : 'approved') : 'denied';
+    call.edited = answer.edited;
     if (!answer.approved) {
+      call.denied = true;
       call.result = told(`The call was denied, and did not run. ${answer.reason ?? ''}`.trim(), true);
       return;
     }
@@ -67,6 +86,7 @@ async function runCall(run: Run, call: CallState): Promise<void> {
 
   const workflowStep = plan.isPipeline ? state.workflowStep : undefined;
   const request = { tool: tool.name, input: call.input ?? call.preview, ...address, workflowStep };
+  working.add(call);
   try {
     const { stored } = await dispatch(tool, request, plan.isPipeline ? place(run) : tool.name);
     call.result = { stored };
@@ -75,6 +95,8 @@ async function runCall(run: Run, call: CallState): Promise<void> {
     if (code !== 'tool_failed' && code !== 'unavailable') throw error;
     call.failure = message;
     call.result = told(message, true);
+  } finally {
+    working.delete(call);
   }
 }
 

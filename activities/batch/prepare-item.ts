@@ -27,7 +27,12 @@ export async function prepareItem(services: Services, batch: BatchRecord, item: 
   const request = (isRepeat && (await services.store.write({}, (tx) => goOnFrom(tx, item, given)))) || given;
   const key = itemRunKey(item, item.tries + 1);
   // A chunk never continues as new, so its execution is its chain.
-  const host = { workflow_id: workflowId, chain: execution, task_queue: batch.task_queue };
+  const host = {
+    workflow_id: workflowId,
+    chain: execution,
+    namespace_id: services.namespaceId,
+    task_queue: batch.task_queue,
+  };
   const run = newRunRow(
     { ...request, input: given.input },
     { key, id: key, ...host, owner: batch.owner, batch_id: batch.id },

@@ -5,9 +5,10 @@ import type { Message } from '../../src/core/messages.js';
 import type { AttemptScope } from '../../src/fleet/types.js';
 import { lockCall, type Outcome, settleCall } from '../../src/store/calls.js';
 import { readContent } from '../../src/store/contents.js';
-import { outlastOutage } from '../../src/store/outage.js';
 import type { Transaction } from '../../src/store/types.js';
 import { newAttempt, STOPPED, safeError, toFailure } from '../boundary.js';
+import { patiently, whenUnleased } from '../patience.js';
+import { scopingContext } from '../run/context.js';
 import type { Services } from '../services.js';
 import { createDeltaWriter, isDelta } from './delta-writer.js';
 import {
@@ -28,28 +29,28 @@ import { fitWindow, summaryPrompt, type WindowInput } from './window.js';
 /** One attempt of one model call. A call that already has an outcome gives that, and asks no provider. */
 export async function callModel(services: Services, request: ModelRequest): Promise<ModelOutcome> {
   const { store, messages } = services;
-  const config = await outlastOutage(() => services.configs.load(request.run));
-  const call = { attempt: newAttempt(request.run, request.position), request, config };
-  const begun = await outlastOutage(() => store.write({ durable: false }, (tx) => recordStart(tx, call)));
+  const config = await patiently(() => services.configs.load(request.run));
+  const call = { attempt: { ...newAttempt(request.run, request.position), model: request.model }, request, config };
+  const begun = await whenUnleased(store, false, (tx) => recordStart(tx, call));
   const outcome = 'outcome' in begun ? begun.outcome : await ask(services, call, begun);
 
   if ('error' in outcome) throw toFailure(outcome.error, outcome);
   if (outcome.value.type !== 'reply') return outcome.value;
   const { head } = outcome.value;
-  const message = await outlastOutage(() => messages.message(head));
+  const message = await patiently(() => messages.message(head));
   return { ...(await reviewReply({ services, runKey: request.run, config }, message)), ...outcome.value };
 }
 
 async function ask(services: Services, call: ModelAttempt, begun: Begun): Promise<Outcome<StoredValue>> {
   const { attempt, request, config } = call;
   const write = <T>(work: (tx: Transaction) => Promise<T>): Promise<T> =>
-    outlastOutage(() => services.store.write({}, work));
+    patiently(() => services.store.write({}, work));
   if (request.fellBackFrom && begun.isFirst) {
     const { model: from, ...error } = request.fellBackFrom;
     services.fleet.onFallback({ runId: begun.run.id, from, to: request.model, error });
   }
 
-  const window = await outlastOutage(() => readWindow(services, call, begun));
+  const window = await patiently(() => readWindow(services, call, begun));
   const summarizing = request.ask.for === 'summary' ? summaryPrompt(window) : undefined;
   const prompt = summarizing?.messages ?? fitWindow(window);
   if (!prompt) {
@@ -79,19 +80,20 @@ async function ask(services: Services, call: ModelAttempt, begun: Begun): Promis
 async function readWindow(
   { store, messages, gateway }: Services,
   { request, config }: ModelAttempt,
-  { head }: Begun,
+  { head, inboxRead }: Begun,
 ): Promise<WindowInput> {
   const { summary } = request;
   return {
     config,
     model: gateway.describe(request.model),
+    keepLast: 1 + request.asides + inboxRead - request.inboxRead,
     conversation: await messages.conversation(head),
     summary: summary && { text: await readContent<string>(store.db, summary.stored), covers: summary.covers },
   };
 }
 
 /** Sends the request through the fleet, and streams the reply into the run's events. */
-function send(
+async function send(
   services: Services,
   { attempt, request, config }: ModelAttempt,
   { begun: { run }, prompt }: { begun: Begun; prompt: Message[] },
@@ -103,7 +105,12 @@ function send(
   let sentAt: number | undefined;
   const scope: AttemptScope = {
     ...{ attemptId: attempt.id, runId: run.id, agent: run.agent, owner: run.owner, batchId: run.batch_id },
-    ...{ context: config.context, runBudgets: config.budgets, cache: cache ?? undefined, emit: writer.push },
+    ...{
+      context: await scopingContext(services, config),
+      runBudgets: config.budgets,
+      cache: cache ?? undefined,
+      emit: writer.push,
+    },
     onSend: () => {
       sentAt = Date.now();
     },
@@ -111,7 +118,7 @@ function send(
     onEvent: run.batch_id === null ? (event) => isShown && isDelta(event) && writer.push(event) : undefined,
   };
 
-  return services.ends.during(run.key, async (controller) => {
+  return services.calls.during(attempt, async (controller) => {
     const { signal } = controller;
     // A call that is still waiting for its turn would only hold up the shutdown. Another worker can make it.
     const leave = (): unknown =>

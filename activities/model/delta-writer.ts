@@ -1,7 +1,7 @@
 import type { RunEventBody } from '../../src/core/events.js';
 import { type Attempt, streamEvents } from '../../src/store/calls.js';
-import { outlastOutage } from '../../src/store/outage.js';
 import type { Store } from '../../src/store/types.js';
+import { patiently } from '../patience.js';
 
 /** How long a delta waits for company. A reply that is quicker than this costs no write of its own. */
 const BATCH_MS = 20;
@@ -33,7 +33,7 @@ export function createDeltaWriter(store: Store, attempt: Attempt): DeltaWriter {
     const next = { batch: ++batch, events: waiting };
     waiting = [];
     try {
-      await outlastOutage(() => store.write({ durable: false }, (tx) => streamEvents(tx, attempt, next)));
+      await patiently(() => store.write({ durable: false }, (tx) => streamEvents(tx, attempt, next)));
       for (const event of next.events) if (isDelta(event)) sent[event.type] += event.text;
     } catch {
       // The reply matters more. What the stream has missed goes out with it.

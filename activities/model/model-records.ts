@@ -9,6 +9,7 @@ import type { ModelErrorInfo } from '../../src/models/types.js';
 import {
   type Attempt,
   holdCall,
+  isLeased,
   lockCall,
   type Outcome,
   settleCall,
@@ -55,11 +56,12 @@ function branchOf(run: RunRow, { treeId }: OpenedConfig): Branch {
 export async function recordStart(
   tx: Transaction,
   { attempt, request, config }: ModelAttempt,
-): Promise<Begun | { outcome: Outcome<StoredValue> }> {
+): Promise<Begun | { outcome: Outcome<StoredValue> } | undefined> {
   const { model, ask, additions, fellBackFrom } = request;
   const standing = await lockCall<StoredValue>(tx, attempt);
   const { run, call, outcome } = standing;
   if (outcome) return { outcome };
+  if (isLeased(call, attempt)) return undefined;
   const number = await holdCall(tx, attempt, standing);
 
   const events: RunEventBody[] = [];

@@ -6,14 +6,16 @@ import { assertNesting, INLINE_LENGTH } from '../../src/core/limits.js';
 import { type Message, type ToolCallPart, textOf, toolCallsOf } from '../../src/core/messages.js';
 import type { Held, RequestedCall, Review } from '../../src/core/plan.js';
 import { previewText } from '../../src/core/preview.js';
+import { callUserCode } from '../../src/core/user-code.js';
 import { type Checked, checkValue, type Schema } from '../../src/definitions/schema.js';
 import { putContent } from '../../src/store/contents.js';
 import { derivedId } from '../../src/store/ids.js';
-import { outlastOutage } from '../../src/store/outage.js';
+import { patiently } from '../patience.js';
+import { contextFor } from '../run/context.js';
 import { outputSchemaOf } from '../run/plan.js';
 import type { RunConfig } from '../run/run-config.js';
 import type { Services } from '../services.js';
-import { contextFor, liveTool } from '../tool/find-call.js';
+import { liveTool } from '../tool/find-call.js';
 
 const MAX_PROBLEM_LENGTH = 2000;
 
@@ -77,7 +79,11 @@ async function reviewCall(reviewing: Reviewing, call: ToolCallPart, room: number
   if (tool.needsApproval !== 'depends') return tool.needsApproval ? { ...seen, needsApproval: true } : seen;
   try {
     const run = { context: await contextFor(services, config) };
-    if (typeof live.needsApproval === 'function' && !(await live.needsApproval(checked.value as never, run)))
+    const decide = live.needsApproval;
+    if (
+      typeof decide === 'function' &&
+      !(await callUserCode('needsApproval', 'internal', () => decide(checked.value as never, run)))
+    )
       return seen;
   } catch (error) {
     services.logger.warn({ err: error, tool: name }, 'needsApproval threw, so a person is asked');
@@ -111,6 +117,6 @@ async function parsedIfNews(
   if (known !== undefined && canonicalJson(value) === canonicalJson(known)) return {};
   if (json.length <= INLINE_LENGTH / 4) return { parsed: { value } };
   const held: Held = { stored: derivedId('value', runKey, json) };
-  await outlastOutage(() => services.store.write({}, ({ db }) => putContent(db, { id: held.stored, runKey, value })));
+  await patiently(() => services.store.write({}, ({ db }) => putContent(db, { id: held.stored, runKey, value })));
   return { parsed: held };
 }

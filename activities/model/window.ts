@@ -14,6 +14,8 @@ export interface WindowInput {
   config: RunConfig;
   model: ModelInfo;
   conversation: Message[];
+  /** The latest messages that make no sense apart: the last real one, and the corrections and steering after it. */
+  keepLast: number;
   summary?: { text: string; covers: number };
 }
 
@@ -30,18 +32,19 @@ function roomOf({ config, model }: WindowInput): number {
 
 /** The messages to send, or nothing if a summary has to be made first. The stored thread is never changed. */
 export function fitWindow(input: WindowInput): Message[] | undefined {
-  const { config, conversation, summary } = input;
+  const { config, conversation, summary, keepLast } = input;
   const strategy = config.settings.window?.strategy;
   const { system } = prefixOf(config);
   if (!config.settings.window) return [...system, ...conversation];
   const maxTokens = roomOf(input);
-  if (strategy !== 'summarize') return truncateMessages([...system, ...conversation], { maxTokens, strategy });
+  if (strategy !== 'summarize')
+    return truncateMessages([...system, ...conversation], { maxTokens, strategy, keepLast });
 
   const covered = conversation.slice(0, summary?.covers ?? 0);
   const rest = conversation.slice(covered.length);
   const standIn = summary ? [userMessage(`A summary of the conversation so far:\n${summary.text}`)] : [];
   const messages = [...system, ...covered.filter(({ role }) => role === 'system'), ...standIn, ...rest];
-  return estimateTokens(messages) > maxTokens && turnsOf(rest).length > 1 ? undefined : messages;
+  return estimateTokens(messages) > maxTokens && turnsOf(rest, keepLast).length > 1 ? undefined : messages;
 }
 
 /** The call that folds the oldest turns into the summary. It covers at least one more turn, and never the last. */
@@ -49,7 +52,7 @@ export function summaryPrompt(input: WindowInput): { messages: Message[]; covers
   const { conversation, summary } = input;
   const room = roomOf(input);
   let covers = summary?.covers ?? 0;
-  const turns = turnsOf(conversation.slice(covers));
+  const turns = turnsOf(conversation.slice(covers), input.keepLast);
   let left = estimateTokens(turns.flat());
   let taken = 0;
   const lines: string[] = [];

@@ -38,7 +38,8 @@ export async function adoptRun(services: Services, given: RunInput, chain: strin
   const { workflowId, taskQueue } = caller();
   const sub = ticket && 'parent' in ticket ? await subRunOf(services, ticket) : undefined;
   const request = sub?.request ?? parseRunRequest(inline);
-  const run = newRunRow(request, { key, id: workflowId, chain, task_queue: taskQueue, ...sub?.placement });
+  const where = { id: workflowId, chain, namespace_id: services.namespaceId, task_queue: taskQueue };
+  const run = newRunRow(request, { key, ...where, owner: fromClient?.owner ?? null, ...sub?.placement });
   await store.write({ lock: `run:${key}`, durable: false }, async (tx) => {
     if (await findRunByKey(tx.db, key)) return;
     await tx.db.insertInto('runs').values(run).execute();

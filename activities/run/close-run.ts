@@ -1,13 +1,14 @@
 import type { CloseRequest, Closing } from '../../src/core/activity-types.js';
-import { type ErrorInfo, PawlError } from '../../src/core/errors.js';
+import { type ErrorCode, type ErrorInfo, PawlError } from '../../src/core/errors.js';
 import type { Json } from '../../src/core/json.js';
 import { INLINE_LENGTH } from '../../src/core/limits.js';
 import { textOf, toolCallsOf } from '../../src/core/messages.js';
 import { previewText, previewValue } from '../../src/core/preview.js';
 import type { EndStatus, RunResult } from '../../src/core/run-types.js';
+import { forgetReplies } from '../../src/fleet/forget.js';
 import { wakeQueued } from '../../src/runs/signals.js';
 import { assertOpen } from '../../src/store/calls.js';
-import { deleteContent, findContent, putContent, readContent } from '../../src/store/contents.js';
+import { deleteContent, findContent, missingData, putContent, readContent } from '../../src/store/contents.js';
 import { endRun } from '../../src/store/end-run.js';
 import { readInbox } from '../../src/store/inbox.js';
 import { readBack } from '../../src/store/messages.js';
@@ -19,6 +20,8 @@ import type { Services } from '../services.js';
 
 /** Callers without Pawl's client read the result from Temporal, so it stays whole there for as long as that is safe. */
 const MAX_RESULT_LENGTH = 256 * 1024;
+
+const CAUSED_BY_REPLIES = new Set<ErrorCode>(['invalid_output', 'step_not_followed', 'all_models_failed', 'max_turns']);
 
 export interface Closed {
   closing: Closing;
@@ -43,13 +46,16 @@ export async function closeInStore(tx: Transaction, request: CloseRequest, execu
   if (!run || run.ended_by === execution || (run.ended_at !== null && !progress)) {
     if (ending.status !== 'completed') return { closing: { ended: true } };
     const result = await findContent<RunResult>(tx.db, resultId(request.run));
-    if (!result) throw new PawlError('cancelled', 'The run has been ended or deleted.');
+    if (!result)
+      throw run ? new PawlError('cancelled', 'The run has been ended.') : missingData(`The run ${request.run}`);
     return { closing: { result } };
   }
   await assertOpen(tx, run, execution);
 
   const { status } = ending;
   if (status !== 'completed') {
+    // Otherwise trying again would only be served the same bad replies.
+    if (CAUSED_BY_REPLIES.has(ending.error.code)) await forgetReplies(tx, [run.id]);
     const next = await endRun(tx, run, { status, error: ending.error, execution, progress });
     return { closing: { ended: true }, ended: { ...run, status }, error: ending.error, next };
   }

@@ -1,11 +1,12 @@
 import { Context } from '@temporalio/activity';
-import type { Opening, OpenRequest } from '../../src/core/activity-types.js';
+import type { Opening, OpenRequest, TooSlow } from '../../src/core/activity-types.js';
 import { type ErrorInfo, errorInfo, PawlError } from '../../src/core/errors.js';
 import type { CheckedRequest } from '../../src/definitions/run-request.js';
 import { findContent } from '../../src/store/contents.js';
 import { isOutage } from '../../src/store/outage.js';
 import { changeRun, lockRun, requestId } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
+import { findThread } from '../../src/store/threads.js';
 import { MAX_UNEXPLAINED_ATTEMPTS, safeError, toFailure } from '../boundary.js';
 import type { Services } from '../services.js';
 import { adoptRun } from './adopt-run.js';
@@ -13,8 +14,10 @@ import { beginRun, openingOf } from './begin-run.js';
 import { closeRun } from './close-run.js';
 import { prepareRun } from './prepare-run.js';
 
+const LOCAL_PATIENCE_MS = 1000;
+
 /** Checks a run, pins its agent and takes its thread. A run that cannot open is ended here. */
-export async function openRun(services: Services, { input, chain }: OpenRequest): Promise<Opening> {
+export async function openRun(services: Services, { input, chain }: OpenRequest): Promise<Opening | TooSlow> {
   const run = await adoptRun(services, input, chain);
   try {
     return await open(services, run, chain);
@@ -27,11 +30,13 @@ export async function openRun(services: Services, { input, chain }: OpenRequest)
   }
 }
 
-async function open(services: Services, seen: RunRow, chain: string): Promise<Opening> {
+async function open(services: Services, seen: RunRow, chain: string): Promise<Opening | TooSlow> {
   const { store, configs } = services;
   // The request is deleted as the run opens or ends, so without it this is a repeat.
   const request = await findContent<CheckedRequest>(store.db, requestId(seen.key));
-  const prepared = request && (await prepareRun(services, seen, request));
+  if (seen.status === 'queued' && (await findThread(store.db, seen.thread_id))?.active_run) return { queued: seen.key };
+  const prepared = request && (await unlessSlow(prepareRun(services, seen, request)));
+  if (prepared && 'tooSlow' in prepared) return prepared;
   const { run, config } = await store.write({}, async (tx) => {
     const run = await lockRun(tx, seen.key);
     if (!prepared || run.versions !== null || run.ended_at !== null) return { run };
@@ -44,4 +49,12 @@ async function open(services: Services, seen: RunRow, chain: string): Promise<Op
   if (run.error === null) return { queued: run.key };
   const { code, message } = JSON.parse(run.error) as ErrorInfo;
   throw new PawlError(code, message);
+}
+
+function unlessSlow<T>(work: Promise<T>): Promise<T | TooSlow> {
+  if (!Context.current().info.isLocal) return work;
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(resolve, LOCAL_PATIENCE_MS, { tooSlow: true });
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
 }

@@ -6,6 +6,7 @@ import { normalizeMessages } from '../../src/core/normalize-messages.js';
 import type { PlannedModel } from '../../src/core/plan.js';
 import type { RunOptions } from '../../src/core/run-types.js';
 import { estimateTokens } from '../../src/core/tokens.js';
+import { callUserCode } from '../../src/core/user-code.js';
 import { assertDistinct, type CompiledAgent } from '../../src/definitions/compile-agent.js';
 import { mcpToolData, within } from '../../src/definitions/compile-tool.js';
 import { samplingOf } from '../../src/definitions/fields.js';
@@ -15,6 +16,7 @@ import { providerQueue } from '../../src/runs/task-queues.js';
 import type { RunRow } from '../../src/store/tables.js';
 import { findThread, threadModel } from '../../src/store/threads.js';
 import type { Services } from '../services.js';
+import { scopingContext } from './context.js';
 import { planOf } from './plan.js';
 import { resolveAgent } from './resolve-agent.js';
 import { assembleConfig, type RunConfig, type RunSetup } from './run-config.js';
@@ -57,7 +59,7 @@ export async function prepareRun(services: Services, run: RunRow, request: Check
   const input = request.input === undefined ? [] : normalizeMessages(request.input);
   const prompt = [...(await services.messages.conversation(thread?.head ?? null)), ...input];
   const models = await route(services, { run, agent, config, prompt });
-  boundedJson("list of the agent's tools and schemas", planOf(config), MAX_PLAN_BYTES);
+  boundedJson("list of the agent's tools and schemas", planOf({ ...config, models }), MAX_PLAN_BYTES);
   return { request, input, setup: { ...unrouted, models }, config: { ...config, models } };
 }
 
@@ -75,16 +77,12 @@ async function instructionsFor(
     );
   }
   if (options.instructions !== undefined || typeof definition.instructions !== 'function') return options.instructions;
-  try {
-    const text = await definition.instructions((checked?.value ?? context) as JsonObject);
+  const write = definition.instructions;
+  return callUserCode(`The \`instructions\` of "${settings.name}"`, 'invalid_input', async () => {
+    const text = await write((checked?.value ?? context) as JsonObject);
     if (typeof text === 'string') return text;
     throw new Error(`it gave ${typeof text}, not text`);
-  } catch (error) {
-    throw new PawlError(
-      'invalid_input',
-      `The \`instructions\` of "${settings.name}" failed on this context: ${messageOf(error)}`,
-    );
-  }
+  });
 }
 
 async function listMcpTools({ mcp }: Services, { mcpServers, settings }: CompiledAgent): Promise<ToolData[]> {
@@ -148,10 +146,12 @@ function checkChoices(
 }
 
 async function route(
-  { gateway, fleet }: Services,
+  services: Services,
   { run, agent, config, prompt }: { run: RunRow; agent: CompiledAgent; config: RunConfig; prompt: Message[] },
 ): Promise<PlannedModel[]> {
-  const { settings, tools, context } = config;
+  const { gateway, fleet } = services;
+  const { settings, tools } = config;
+  const context = await scopingContext(services, config);
   try {
     for (const id of settings.model) gateway.describe(id);
   } catch (error) {

@@ -1,4 +1,3 @@
-import { Context } from '@temporalio/activity';
 import type { ToolOutcome, ToolRequest } from '../../src/core/activity-types.js';
 import { PawlError } from '../../src/core/errors.js';
 import type { RunEventBody } from '../../src/core/events.js';
@@ -9,6 +8,7 @@ import { retryDelayMs } from '../../src/core/retry.js';
 import {
   type Attempt,
   holdCall,
+  isLeased,
   lockCall,
   type Outcome,
   settleCall,
@@ -17,11 +17,11 @@ import {
 } from '../../src/store/calls.js';
 import { putContent, readContent } from '../../src/store/contents.js';
 import { derivedId } from '../../src/store/ids.js';
-import { outlastOutage } from '../../src/store/outage.js';
 import { changeRun } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
 import type { Transaction } from '../../src/store/types.js';
 import { newAttempt, STOPPED, safeError, toFailure } from '../boundary.js';
+import { patiently, whenUnleased } from '../patience.js';
 import type { Services } from '../services.js';
 import { type Execution, executeTool, subRunExecution } from './execute-tool.js';
 import { type FoundCall, findCall } from './find-call.js';
@@ -40,7 +40,7 @@ const STARTED_BEFORE = 'Its worker was lost while it ran, and it is `atMostOnce`
 /** One attempt of one tool call. A call that already has an outcome gives that, and does not run again. */
 export async function callTool(services: Services, request: ToolRequest): Promise<ToolOutcome> {
   const { store } = services;
-  const call = await outlastOutage(() => findCall(services, request));
+  const call = await patiently(() => findCall(services, request));
   const trying = {
     services,
     request,
@@ -48,40 +48,42 @@ export async function callTool(services: Services, request: ToolRequest): Promis
     attempt: newAttempt(request.run, { message: request.message, callId: request.callId }),
   };
   // The mark that an `atMostOnce` tool has started must outlive even a power cut.
-  const begun = await outlastOutage(() =>
-    store.write({ durable: call.tool.atMostOnce === true }, (tx) => recordStart(tx, trying)),
-  );
+  const begun = await whenUnleased(store, call.tool.atMostOnce === true, (tx) => recordStart(tx, trying));
   const outcome = 'outcome' in begun ? begun.outcome : await run(trying, begun.run);
 
   if ('error' in outcome) throw toFailure(outcome.error);
   const { stored } = outcome.value;
-  const { content } = await outlastOutage(() => readContent<ToolMessage>(store.db, stored));
+  const { content } = await patiently(() => readContent<ToolMessage>(store.db, stored));
   return { output: previewText(content, INLINE_LENGTH), stored };
 }
 
-async function run(trying: ToolAttempt, { key, id: runId, agent }: RunRow): Promise<Stored> {
+async function run(trying: ToolAttempt, { id: runId, agent }: RunRow): Promise<Stored> {
   const { services, attempt, request, call } = trying;
   const traced = { runId, agent, tool: call.tool.name, callId: request.callId };
   const execution = request.subRun
     ? await subRunExecution(services, request.subRun)
-    : await services.ends.during(key, (controller) =>
-        services.fleet.traceTool(traced, () =>
-          executeTool(services, { call, controller, runId, idempotencyKey: attempt.callKey }),
-        ),
-      );
-  // An attempt that Temporal gave up on, or that a shutdown cut short, is not the tool's failure.
-  if ('problem' in execution && Context.current().cancellationSignal.aborted)
-    throw toFailure(STOPPED, { delayMs: 200 });
-  const recorded = await outlastOutage(() => services.store.write({}, (tx) => recordEnd(tx, trying, execution)));
+    : await services.calls.during(attempt, async (controller) => {
+        const executing = { call, controller, runId, idempotencyKey: attempt.callKey };
+        const done = await services.fleet.traceTool(traced, () => executeTool(services, executing));
+        // An attempt that was stopped from outside is not the tool's failure.
+        if ('problem' in done && controller.signal.reason instanceof PawlError)
+          throw toFailure(STOPPED, { delayMs: 200 });
+        return done;
+      });
+  const recorded = await patiently(() => services.store.write({}, (tx) => recordEnd(tx, trying, execution)));
   if ('delayMs' in recorded) throw toFailure(recorded.error, recorded);
   return recorded;
 }
 
-async function recordStart(tx: Transaction, trying: ToolAttempt): Promise<{ run: RunRow } | { outcome: Stored }> {
+async function recordStart(
+  tx: Transaction,
+  trying: ToolAttempt,
+): Promise<{ run: RunRow } | { outcome: Stored } | undefined> {
   const { attempt, request, call: found } = trying;
   const standing = await lockCall<{ stored: string }>(tx, attempt);
   const { run, call, outcome } = standing;
   if (outcome) return { outcome };
+  if (isLeased(call, attempt)) return undefined;
   await holdCall(tx, attempt, standing);
   if (found.tool.atMostOnce && wasAbandoned(call, attempt)) {
     return { outcome: await recordEnd(tx, trying, { problem: STARTED_BEFORE, retryable: false }) };

@@ -1,8 +1,8 @@
 import type { ApprovalStatus, CallAddress } from '../../src/core/activity-types.js';
 import { DEFAULT_APPROVAL_TIMEOUT } from '../../src/core/agent-data.js';
 import { toMs } from '../../src/core/duration.js';
-import { clip } from '../../src/core/json.js';
-import { previewValue } from '../../src/core/preview.js';
+import { canonicalJson, clip, type Json } from '../../src/core/json.js';
+import { previewText, previewValue } from '../../src/core/preview.js';
 import type { ApprovalAnswer } from '../../src/core/run-types.js';
 import { answerOf, findApproval, recordAnswer } from '../../src/store/approvals.js';
 import { assertOpen } from '../../src/store/calls.js';
@@ -10,28 +10,46 @@ import { isoTime } from '../../src/store/ids.js';
 import { changeRun, lockRun } from '../../src/store/runs.js';
 import type { ApprovalRow, RunRow } from '../../src/store/tables.js';
 import type { Transaction } from '../../src/store/types.js';
-import { caller } from '../boundary.js';
+import { caller, safeError } from '../boundary.js';
 import type { Services } from '../services.js';
 import { type FoundCall, findCall } from './find-call.js';
 
 /** Asks for an approval if nobody has been asked yet, and says how it stands. The first answer is the one that counts. */
 export async function checkApproval(
   services: Services,
-  request: CallAddress & { answer?: ApprovalAnswer },
+  request: CallAddress & { answer?: Partial<ApprovalAnswer> },
 ): Promise<ApprovalStatus> {
   const call = await findCall(services, request);
   const { execution } = caller();
-  const signalled = request.answer && {
-    approved: request.answer.approved,
-    input: request.answer.input ?? undefined,
-    reason: typeof request.answer.reason === 'string' ? clip(request.answer.reason, 2000) : undefined,
-  };
+  const { approved, input, reason } = request.answer ?? {};
+  const signalled =
+    typeof approved === 'boolean'
+      ? { approved, input: input ?? undefined, reason: typeof reason === 'string' ? clip(reason, 2000) : undefined }
+      : undefined;
+  // Whoever answered could check edited arguments only against JSON Schema, and not against refinements.
+  const edit = answerOf(await findApproval(services.store.db, request.run, request.callId))?.input ?? signalled?.input;
+  const problem =
+    edit === undefined
+      ? undefined
+      : await call.parse(edit).then(
+          () => undefined,
+          (error: unknown) => safeError(services, error).message,
+        );
   return services.store.write({}, async (tx) => {
     const run = await lockRun(tx, request.run);
     await assertOpen(tx, run, execution);
     const known = await findApproval(tx.db, run.key, request.callId);
-    const approval = known?.message_id === request.message ? known : await ask(tx, run, { address: request, call });
-    const answer = answerOf(approval) ?? (await recordAnswer(tx, run, { approval, answer: signalled }));
+    let approval = known?.message_id === request.message ? known : await ask(tx, run, { address: request, call });
+    let answer = answerOf(approval) ?? (await recordAnswer(tx, run, { approval, answer: signalled }));
+    // An edit that came in just now has not been checked, so it is left for the next look.
+    if (answer?.input !== undefined && canonicalJson(answer.input) !== canonicalJson(edit)) return { waitMs: 1 };
+    if (answer?.input !== undefined && problem !== undefined) {
+      await changeRun(tx, run, {
+        events: [{ type: 'correction', reason: `The edited arguments were refused. ${problem}` }],
+      });
+      approval = await ask(tx, run, { address: request, call: { ...call, input: JSON.parse(approval.input) as Json } });
+      answer = undefined;
+    }
     if (!answer) return { waitMs: Math.max(approval.expires_at - Date.now(), 50) };
 
     await tx.db
@@ -46,7 +64,11 @@ export async function checkApproval(
       .where('run_key', '=', run.key)
       .where('delivered', '=', 0);
     if (!(await waiting.executeTakeFirst())) await changeRun(tx, run, { set: { status: 'running' } });
-    return { approved: answer.approved, edited: answer.input !== undefined, reason: answer.reason };
+    return {
+      approved: answer.approved,
+      edited: answer.input === undefined ? undefined : previewText(JSON.stringify(answer.input)),
+      reason: answer.reason,
+    };
   });
 }
 

@@ -8,11 +8,12 @@ import { boundedJson } from '../../src/definitions/run-request.js';
 import { checkValue } from '../../src/definitions/schema.js';
 import type { ToolContext } from '../../src/definitions/tool.js';
 import { readContent } from '../../src/store/contents.js';
-import { outlastOutage } from '../../src/store/outage.js';
 import { findRun, resultId } from '../../src/store/runs.js';
 import { runSource } from '../../src/tools/sandbox.js';
+import { patiently } from '../patience.js';
+import { contextFor } from '../run/context.js';
 import type { Services } from '../services.js';
-import { contextFor, type FoundCall, liveServer, liveTool } from './find-call.js';
+import { type FoundCall, liveServer, liveTool } from './find-call.js';
 
 /** What the model is to see, or why there is nothing. */
 export type Execution = { content: string } | { problem: string; retryable: boolean };
@@ -90,8 +91,8 @@ export async function subRunExecution(
   { store }: Services,
   { id, error }: NonNullable<ToolRequest['subRun']>,
 ): Promise<Execution> {
-  const run = error === undefined ? await outlastOutage(() => findRun(store.db, id)) : undefined;
+  const run = error === undefined ? await patiently(() => findRun(store.db, id)) : undefined;
   if (!run) return { problem: error ?? 'Its run has been deleted.', retryable: false };
-  const { output } = await outlastOutage(() => readContent<RunResult>(store.db, resultId(run.key)));
+  const { output } = await patiently(() => readContent<RunResult>(store.db, resultId(run.key)));
   return { content: typeof output === 'string' ? output : JSON.stringify(output) };
 }

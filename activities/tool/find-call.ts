@@ -4,7 +4,7 @@ import { PawlError } from '../../src/core/errors.js';
 import type { Json } from '../../src/core/json.js';
 import { toolCallsOf } from '../../src/core/messages.js';
 import { checkValue } from '../../src/definitions/schema.js';
-import type { AnyContext, McpServerOptions, ToolDefinition } from '../../src/definitions/tool.js';
+import type { McpServerOptions, ToolDefinition } from '../../src/definitions/tool.js';
 import { answerOf, findApproval } from '../../src/store/approvals.js';
 import { missingData } from '../../src/store/contents.js';
 import type { RunConfig } from '../run/run-config.js';
@@ -16,7 +16,7 @@ export interface FoundCall {
   /** The model's arguments, or those that a person put in their place. */
   input: Json;
   /** The arguments as the tool's schema gives them, with its defaults and transforms. */
-  parse(): Promise<unknown>;
+  parse(other?: Json): Promise<unknown>;
 }
 
 export async function findCall(services: Services, { run, message, callId }: CallAddress): Promise<FoundCall> {
@@ -30,10 +30,10 @@ export async function findCall(services: Services, { run, message, callId }: Cal
     config,
     tool,
     input,
-    async parse() {
+    async parse(given = input) {
       const checked = await checkValue(
         liveTool(services, config, tool).inputSchema ?? tool.inputSchema,
-        structuredClone(input),
+        structuredClone(given),
       );
       if (checked.ok) return checked.value;
       throw new PawlError('invalid_input', `The arguments do not fit its \`inputSchema\`: ${checked.reason}`);
@@ -54,12 +54,4 @@ export function liveTool(services: Services, config: RunConfig, tool: ToolData):
 
 export function liveServer({ catalog }: Services, { settings }: RunConfig, name: string): McpServerOptions | undefined {
   return catalog.agents.get(settings.name)?.mcpServers.find((server) => server.name === name);
-}
-
-/** A copy of the run's context, with the defaults and transforms of the agent's `contextSchema`. */
-export async function contextFor({ catalog }: Services, { settings, context }: RunConfig): Promise<AnyContext> {
-  const schema = catalog.agents.get(settings.name)?.definition.contextSchema;
-  const copy = structuredClone(context);
-  const checked = schema && (await checkValue(schema, copy));
-  return checked?.ok ? (checked.value as AnyContext) : copy;
 }

@@ -59,8 +59,7 @@ export async function answerApproval(
   });
 
   const standing = answerOf(approval) as ApprovalAnswer;
-  if (approval.delivered === 0)
-    await wakeAnswered(await session.temporal(), run, { callId, approved: standing.approved });
+  if (approval.delivered === 0) await wakeAnswered(await session.temporal(), run, callId);
   if (standing.approved === answer.approved && canonicalJson(standing.input) === canonicalJson(answer.input))
     return toApproval(approval, run);
   const how = [

@@ -6,6 +6,7 @@ import type { RunInput } from '../core/plan.js';
 import type { RunRequest } from '../core/run-types.js';
 import { uiText } from '../core/ui-text.js';
 import { type CheckedRequest, parseRunRequest } from '../definitions/run-request.js';
+import { namespaceIdOf } from '../runs/namespace.js';
 import { describeWorkflow } from '../runs/settle.js';
 import { putContent } from '../store/contents.js';
 import { newId } from '../store/ids.js';
@@ -23,7 +24,8 @@ export async function startRun(
   const { store, owner, taskQueue } = session;
   assertId('run id', id);
   const request = parseRunRequest(given);
-  const fresh = newRunRow(request, { key: newId('run'), id, owner, task_queue: taskQueue });
+  const namespace_id = await namespaceIdOf(await session.temporal());
+  const fresh = newRunRow(request, { key: newId('run'), id, owner, namespace_id, task_queue: taskQueue });
   const run = await store.write({ lock: `id:${id}` }, async ({ db }) => {
     const earlier = await findRun(db, id);
     if (earlier) return earlier;
@@ -47,7 +49,7 @@ async function checkThread(db: Queries, { threadId, onBusy }: CheckedRequest, ow
 }
 
 async function startWorkflow(session: Session, run: RunRow, request: CheckedRequest): Promise<void> {
-  const ticket = { key: run.key, store: session.store.id };
+  const ticket = { key: run.key, store: session.store.id, owner: run.owner ?? undefined };
   const preview = JSON.parse(run.preview) as string;
   const isSmall = JSON.stringify(request).length <= INLINE_LENGTH;
   const input: RunInput = isSmall

@@ -16,7 +16,10 @@ export type Ask =
   | { for: 'summary' };
 
 export interface ModelRequest
-  extends Pick<RunState, 'run' | 'position' | 'head' | 'additions' | 'inboxRead' | 'summary' | 'fellBackFrom'> {
+  extends Pick<
+    RunState,
+    'run' | 'position' | 'head' | 'additions' | 'asides' | 'inboxRead' | 'summary' | 'fellBackFrom'
+  > {
   model: string;
   ask: Ask;
 }
@@ -65,7 +68,7 @@ export interface ToolOutcome {
   stored: string;
 }
 
-export type ApprovalStatus = { waitMs: number } | { approved: boolean; edited: boolean; reason?: string };
+export type ApprovalStatus = { waitMs: number } | { approved: boolean; edited?: string; reason?: string };
 
 export interface OpenRequest {
   input: RunInput;
@@ -74,6 +77,9 @@ export interface OpenRequest {
 }
 
 export type Opening = { plan: Plan; state: RunState } | { queued: string };
+
+/** What a local `openRun` gives instead when the app's code takes long: it is to be called as an ordinary activity. */
+export type TooSlow = { tooSlow: true };
 
 export interface CloseRequest {
   run: string;
@@ -94,10 +100,10 @@ export interface CloseRequest {
 export type Closing = { result: RunResult } | { steered: true } | { ended: true };
 
 export interface RunActivities {
-  openRun(request: OpenRequest): Promise<Opening>;
+  openRun(request: OpenRequest): Promise<Opening | TooSlow>;
   callModel(request: ModelRequest): Promise<ModelOutcome>;
   callTool(request: ToolRequest): Promise<ToolOutcome>;
-  checkApproval(request: CallAddress & { answer?: ApprovalAnswer }): Promise<ApprovalStatus>;
+  checkApproval(request: CallAddress & { answer?: Partial<ApprovalAnswer> }): Promise<ApprovalStatus>;
   closeRun(request: CloseRequest): Promise<Closing>;
 }
 

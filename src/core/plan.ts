@@ -74,9 +74,11 @@ export interface RequestedCall extends Review {
 /** A call of the latest reply. It is open until it has a `result`. */
 export interface CallState extends RequestedCall {
   result?: Addition;
-  /** An answer that came by signal, and has yet to be put to the store. */
-  signalled?: ApprovalAnswer;
-  approval?: 'approved' | 'edited' | 'denied';
+  /** A signal that has yet to be put to the store. Without `approved`, it only says that the store has an answer. */
+  signalled?: Partial<ApprovalAnswer>;
+  denied?: true;
+  /** The arguments that a person put in place of the model's, or their start. */
+  edited?: string;
   failure?: string;
 }
 
@@ -106,6 +108,8 @@ export interface RunState {
   deniedStep?: string;
   /** Replies of the current model refused in a row. */
   misses: number;
+  /** How many of the latest messages are the workflow's own notes, and the replies that it refused. */
+  asides: number;
   /** Whether to ask for the next call as schema output. */
   askForArguments: boolean;
   model: number;
@@ -126,7 +130,7 @@ export interface Answer {
 
 /** Ties a workflow to what the store already holds for it. */
 export type Ticket =
-  | { key: string; store: string; abridged?: true }
+  | { key: string; store: string; owner?: string; abridged?: true }
   | { parent: string; message: string; callId: string; workflowStep?: number };
 
 /** What `runAgent` takes. Only Pawl itself sets the two fields that are not the request's. */
@@ -138,6 +142,6 @@ export interface RunInput extends RunRequest {
 export function initialState(
   start: Pick<RunState, 'run' | 'threadId' | 'head' | 'workflowStep' | 'summary'>,
 ): RunState {
-  const counters = { inboxRead: 0, position: 0, turn: 0, misses: 0, model: 0, circuitWaitedMs: 0 };
+  const counters = { inboxRead: 0, position: 0, turn: 0, misses: 0, asides: 0, model: 0, circuitWaitedMs: 0 };
   return { ...start, ...counters, additions: [], askForArguments: false, benched: [], failures: [] };
 }

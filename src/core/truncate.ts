@@ -11,6 +11,8 @@ export interface WindowOptions {
 export interface TruncateOptions {
   maxTokens: number;
   strategy?: 'drop_oldest' | 'drop_middle';
+  /** How many of the latest messages stay whatever their size. Default: 1. */
+  keepLast?: number;
 }
 
 // Several providers refuse a conversation that opens with the model's turn.
@@ -20,9 +22,12 @@ const GAP: Message = { role: 'user', content: [{ type: 'text', text: '(Earlier m
  * Drops whole turns until the estimate fits. System messages and the latest turn always stay, even past the limit,
  * and a call is never parted from its result.
  */
-export function truncateMessages(messages: readonly Message[], { maxTokens, strategy }: TruncateOptions): Message[] {
+export function truncateMessages(
+  messages: readonly Message[],
+  { maxTokens, strategy, keepLast }: TruncateOptions,
+): Message[] {
   if (estimateTokens(messages) <= maxTokens) return [...messages];
-  const turns = turnsOf(messages);
+  const turns = turnsOf(messages, keepLast);
   const isSystem = ([first]: Message[]): boolean => first?.role === 'system';
   const opening = strategy === 'drop_middle' ? turns.find(([first]) => first?.role === 'user') : undefined;
   const kept = new Set([...turns.filter(isSystem), turns.findLast((turn) => !isSystem(turn)) ?? []]);
@@ -42,12 +47,13 @@ export function truncateMessages(messages: readonly Message[], { maxTokens, stra
   return result[first]?.role === 'assistant' ? result.toSpliced(first, 0, GAP) : result;
 }
 
-/** Groups each message with the tool results that follow it. */
-export function turnsOf(messages: readonly Message[]): Message[][] {
+/** Groups each message with the tool results that follow it. The last `together` messages are in one group. */
+export function turnsOf(messages: readonly Message[], together = 1): Message[][] {
   const turns: Message[][] = [];
-  for (const message of messages) {
+  for (const [index, message] of messages.entries()) {
     const last = turns.at(-1);
-    if (message.role === 'tool' && last) last.push(message);
+    if (last && (message.role === 'tool' || (index > messages.length - together && last[0]?.role !== 'system')))
+      last.push(message);
     else turns.push([message]);
   }
   return turns;

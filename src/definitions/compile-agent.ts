@@ -62,8 +62,10 @@ export function compileAgent(
     const { output = 'text', timeout, budgetUsd, retry, window, cache } = definition;
     const { tools, mcpServers, steps, toolChoice } = compileTools(definition, app);
     const maxTurns = definition.maxTurns ?? Math.max(DEFAULT_MAX_TURNS, steps.length + 1);
-    if (maxTurns < steps.length)
-      throw new Error(`Its ${steps.length} steps cannot fit in ${maxTurns} turns. Raise \`maxTurns\`.`);
+    const order = toolChoice === undefined || CHOICE_MODES.includes(toolChoice) ? steps : [toolChoice];
+    const endsInTool = tools.find(({ data }) => data.name === order.at(-1))?.data.runner.type === 'final';
+    const needed = order.length + (endsInTool ? 0 : 1);
+    if (maxTurns < needed) throw new Error(`Its forced calls and its answer take ${needed} turns. Raise \`maxTurns\`.`);
     const settings: AgentSettings = {
       ...{ name, model, steps, toolChoice, timeout, maxTurns, budgetUsd, retry, window, cache },
       output: typeof output === 'string' ? output : within('output', () => toJsonSchema(output)),

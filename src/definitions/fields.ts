@@ -30,7 +30,10 @@ export const is = {
   object: ['an object', isRecord],
   function: ['a function', (value) => typeof value === 'function'],
   duration: ["a duration such as '30s' or '1 day'", isDuration],
-  model: ["'provider/model', or a list of them", (value) => isText(value) || (isTextList(value) && value.length > 0)],
+  model: [
+    "'provider/model', or a list of up to 50 of them",
+    (value) => isText(value) || (isTextList(value) && value.length > 0 && value.length <= 50),
+  ],
   output: [
     "'text', 'json', 'json_object' or a schema",
     (value) => isRecord(value) || value === 'text' || value === 'json' || value === 'json_object',

@@ -3,6 +3,7 @@ import { type ValidationResult, Validator, type Schema as ValidatorSchema } from
 import { messageOf, PawlError } from '../core/errors.js';
 import { isRecord, type JsonSchema } from '../core/json.js';
 import { describeSchemaErrors } from '../core/schema-errors.js';
+import { callUserCode } from '../core/user-code.js';
 import { withTimeLimit } from './time-limit.js';
 
 const CHECK_LIMIT_MS = 2000;
@@ -124,7 +125,7 @@ export async function checkValue(schema: Schema, value: unknown): Promise<Checke
       const { valid, errors } = mayRunLong(schema) ? withTimeLimit(CHECK_LIMIT_MS, validate) : validate();
       return valid ? { ok: true, value } : { ok: false, reason: describeSchemaErrors(errors) };
     }
-    const result = await schema['~standard'].validate(value);
+    const result = await callUserCode('Its check', 'invalid_input', () => schema['~standard'].validate(value));
     if (!result.issues) return { ok: true, value: result.value };
     return { ok: false, reason: result.issues.slice(0, 10).map(describeIssue).join('; ') };
   } catch (error) {

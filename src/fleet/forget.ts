@@ -12,11 +12,16 @@ export async function forgetRuns(
   { runKeys, runIds }: { runKeys: readonly string[]; runIds: readonly string[] },
 ): Promise<void> {
   const db = fleetTables(tx.db);
-  for (const ids of chunksOf(runIds)) await db.deleteFrom('reply_cache').where('run_id', 'in', ids).execute();
+  await forgetReplies(tx, runIds);
   for (const keys of chunksOf(runKeys.map(runBudgetKey))) {
     await db.deleteFrom('reservations').where('budget_key', 'in', keys).execute();
     await db.deleteFrom('budgets').where('key', 'in', keys).execute();
   }
+}
+
+export async function forgetReplies(tx: Transaction, runIds: readonly string[]): Promise<void> {
+  for (const ids of chunksOf(runIds))
+    await fleetTables(tx.db).deleteFrom('reply_cache').where('run_id', 'in', ids).execute();
 }
 
 /** Deletes expired replies, and what has been over for a day: budget periods, void reservations, models' health. */

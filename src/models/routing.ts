@@ -1,5 +1,6 @@
 import { PawlError } from '../core/errors.js';
 import { isRecord, type JsonObject } from '../core/json.js';
+import { callUserCode } from '../core/user-code.js';
 import type { ModelInfo } from './types.js';
 
 /** What a request asks of a model. */
@@ -57,7 +58,10 @@ export async function orderChain({ models, routing, needs, context = {} }: Chain
   // The sorts are stable, so going backwards leaves the later strategies to break ties.
   for (const strategy of strategiesOf(routing).reverse()) {
     if (typeof strategy === 'function') {
-      chain = pick(chain, await strategy([...chain], { needs, context }));
+      chain = pick(
+        chain,
+        await callUserCode('The routing function', 'invalid_config', () => strategy([...chain], { needs, context })),
+      );
     } else {
       const ranked = chain.map((model) => ({ model, rank: rankOf(model, strategy, { models, needs }) }));
       chain = ranked.sort((a, b) => (a.rank === b.rank ? 0 : a.rank - b.rank)).map(({ model }) => model);

@@ -5,6 +5,7 @@ import { endRun, type RunEnd } from '../store/end-run.js';
 import { findRunByKey, forgetUnstarted } from '../store/runs.js';
 import type { RunRow } from '../store/tables.js';
 import type { Store } from '../store/types.js';
+import { namespaceIdOf } from './namespace.js';
 import { wakeQueued } from './signals.js';
 
 /** A client stores a run and then starts its workflow. After this long, it has died between the two. */
@@ -24,10 +25,11 @@ export interface Backend {
 export async function describeWorkflow(
   temporal: Client,
   workflowId: string,
+  execution?: string,
 ): Promise<WorkflowExecutionDescription | undefined> {
   try {
     return await temporal.withDeadline(Date.now() + DEADLINE_MS, () =>
-      temporal.workflow.getHandle(workflowId).describe(),
+      temporal.workflow.getHandle(workflowId, execution).describe(),
     );
   } catch (error) {
     if (error instanceof WorkflowNotFoundError) return undefined;
@@ -44,6 +46,8 @@ export async function settleRun({ store, temporal }: Backend, run: RunRow): Prom
   const described = await describeWorkflow(temporal, run.workflow_id);
   const workflow = described && hosts(described, run) ? described : undefined;
   if (workflow?.status.name === 'RUNNING' || workflow?.status.name === 'CONTINUED_AS_NEW') return run;
+  // Not finding it proves nothing if it is on another cluster, as it is for a client that lacks TEMPORAL_ADDRESS.
+  if (!workflow && run.namespace_id !== (await namespaceIdOf(temporal))) return run;
   const neverStarted = !workflow && run.chain === null;
   if (neverStarted && (run.status !== 'pending' || Date.now() - run.created_at < START_GRACE_MS)) return run;
 

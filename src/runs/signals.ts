@@ -15,10 +15,6 @@ export function wakeQueued(temporal: Client, run: Pick<RunRow, 'workflow_id'>): 
   return nudge(temporal, run.workflow_id, THREAD_FREE_SIGNAL);
 }
 
-export function wakeAnswered(
-  temporal: Client,
-  run: Pick<RunRow, 'workflow_id'>,
-  answer: { callId: string; approved: boolean },
-): Promise<void> {
-  return nudge(temporal, run.workflow_id, ANSWER_APPROVAL_SIGNAL, answer);
+export function wakeAnswered(temporal: Client, run: Pick<RunRow, 'workflow_id'>, callId: string): Promise<void> {
+  return nudge(temporal, run.workflow_id, ANSWER_APPROVAL_SIGNAL, { callId });
 }

@@ -89,11 +89,10 @@ async function wakeWaiting({ store: { db }, temporal, taskQueue }: Sweep): Promi
   const answered = await db
     .selectFrom('approvals')
     .innerJoin('runs', 'runs.key', 'approvals.run_key')
-    .select(['runs.workflow_id', 'approvals.call_id', 'approvals.status'])
+    .select(['runs.workflow_id', 'approvals.call_id'])
     .where('approvals.delivered', '=', (eb) => eb.lit(0))
     .where('approvals.status', '!=', 'pending')
     .where('runs.task_queue', '=', taskQueue)
     .execute();
-  for (const row of answered)
-    await wakeAnswered(temporal, row, { callId: row.call_id, approved: row.status === 'approved' });
+  for (const row of answered) await wakeAnswered(temporal, row, row.call_id);
 }

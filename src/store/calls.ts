@@ -1,6 +1,6 @@
 import { CANCELLED, type ErrorInfo, PawlError } from '../core/errors.js';
 import type { RunEventBody } from '../core/events.js';
-import { missingData } from './contents.js';
+import { inBatches, missingData } from './contents.js';
 import { prepared } from './prepared.js';
 import { changeRun, lockRunIfThere, type RunChange } from './runs.js';
 import type { CallRow, RunRow } from './tables.js';
@@ -8,6 +8,9 @@ import { lockThread } from './threads.js';
 import type { Queries, Transaction } from './types.js';
 
 // Store first, then complete: a call's outcome is written here before Temporal hears of it, and the first writer wins.
+
+/** Shorter than the heartbeat timeout, so the retry after a lost worker never has to wait for it. */
+export const LEASE_MS = 5000;
 
 /** One attempt of one call. */
 export interface Attempt {
@@ -19,6 +22,8 @@ export interface Attempt {
   execution: string;
   /** For a tool call: where the model asked for it. */
   address?: { message: string; callId: string };
+  /** For a model call. */
+  model?: string;
   /** The run as it was when the attempt began. */
   began?: RunRow;
 }
@@ -55,11 +60,41 @@ export function wasAbandoned(call: CallRow | undefined, attempt: Attempt): call 
   return call?.in_flight === 1 && call.holder !== attempt.id;
 }
 
+/** Whether an earlier attempt is still at work, though Temporal has given up on it. */
+export function isLeased(call: CallRow | undefined, attempt: Attempt): boolean {
+  return wasAbandoned(call, attempt) && call.leased_until > Date.now();
+}
+
+export async function renewLeases(db: Queries, attempts: readonly Attempt[]): Promise<void> {
+  for (const batch of inBatches(attempts)) {
+    await db
+      .updateTable('calls')
+      .set({ leased_until: Date.now() + LEASE_MS })
+      .where(
+        'key',
+        'in',
+        batch.map(({ callKey }) => callKey),
+      )
+      .where(
+        'holder',
+        'in',
+        batch.map(({ id }) => id),
+      )
+      .execute();
+  }
+}
+
 /** Makes this attempt the call's holder, and returns its number. */
 export async function holdCall(tx: Transaction, attempt: Attempt, { run, call }: Standing<unknown>): Promise<number> {
   await assertOpen(tx, run, attempt.execution);
   attempt.began = run;
-  const held = { holder: attempt.id, in_flight: 1, flushed: 0, attempts: (call?.attempts ?? 0) + 1 };
+  const held = {
+    holder: attempt.id,
+    leased_until: Date.now() + LEASE_MS,
+    in_flight: 1,
+    flushed: 0,
+    attempts: (call?.attempts ?? 0) + 1,
+  };
   if (call) {
     await updateCall(tx.db, attempt, held);
   } else {
@@ -69,6 +104,7 @@ export async function holdCall(tx: Transaction, attempt: Attempt, { run, call }:
       run_key: run.key,
       ...address,
       ...held,
+      model: attempt.model ?? null,
       failures: 0,
       outcome: null,
     });

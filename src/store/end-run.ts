@@ -6,6 +6,7 @@ import type { EndStatus } from '../core/run-types.js';
 import type { Outcome } from './calls.js';
 import { deleteContent } from './contents.js';
 import { readInbox } from './inbox.js';
+import { enterInLedger } from './ledger.js';
 import { type Link, linkMessages, readBack } from './messages.js';
 import { changeRun, requestId } from './runs.js';
 import type { RunRow } from './tables.js';
@@ -44,12 +45,17 @@ async function abandonOpenWork(db: Queries, run: RunRow): Promise<RunEventBody[]
   await approvals.set({ delivered: 1 }).execute();
   const streaming = await db
     .selectFrom('calls')
-    .select('key')
+    .select(['holder', 'model', 'leased_until'])
     .where('run_key', '=', run.key)
     .where('message_id', 'is', null)
     .where('in_flight', '=', 1)
-    .executeTakeFirst();
-  return streaming ? [{ type: 'reset' }] : [];
+    .execute();
+  // An attempt whose worker lives makes its own entry.
+  for (const { holder, model, leased_until } of streaming) {
+    if (model && leased_until <= Date.now())
+      await enterInLedger(db, run, { attemptId: holder, model, outcome: 'abandoned' });
+  }
+  return streaming.length > 0 ? [{ type: 'reset' }] : [];
 }
 
 async function leaveThread(tx: Transaction, run: RunRow, { status, progress }: RunEnd): Promise<Partial<RunRow>> {

@@ -17,12 +17,17 @@ export function isOutage(error: unknown): boolean {
  * Repeats `work` until the database is back, or `signal` aborts. A commit whose answer was lost looks like a failure,
  * so `work` has to be safe to do twice.
  */
-export async function outlastOutage<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+export async function outlastOutage<T>(
+  work: () => Promise<T>,
+  signal?: AbortSignal,
+  onOutage?: (error: unknown) => void,
+): Promise<T> {
   for (let delayMs = 50; ; delayMs = Math.min(delayMs * 2, 1000)) {
     try {
       return await work();
     } catch (error) {
       if (!isOutage(error) || signal?.aborted) throw error;
+      onOutage?.(error);
       await sleep(delayMs);
     }
   }

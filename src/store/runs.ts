@@ -15,7 +15,7 @@ export const requestId = (runKey: string): string => `${runKey}:request`;
 export const setupId = (runKey: string): string => `${runKey}:setup`;
 export const resultId = (runKey: string): string => `${runKey}:result`;
 
-type Placement = Pick<RunRow, 'key' | 'id' | 'task_queue'> &
+type Placement = Pick<RunRow, 'key' | 'id' | 'namespace_id' | 'task_queue'> &
   Partial<Pick<RunRow, 'workflow_id' | 'chain' | 'owner' | 'parent_id' | 'ancestors' | 'batch_id'>>;
 
 // Runs take a thread in the order of this time, so two from one process never share it.

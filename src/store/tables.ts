@@ -28,6 +28,8 @@ interface RunsTable {
   chain: string | null;
   /** Temporal's id for the execution that ended the run. Work from any other comes from a reset. */
   ended_by: string | null;
+  /** Temporal's id for the namespace, which tells one cluster from another. */
+  namespace_id: string | null;
   task_queue: string;
   owner: string | null;
   agent: string;
@@ -64,6 +66,10 @@ interface CallsTable {
   attempts: number;
   /** The id of the latest attempt. Only it may stream. */
   holder: string;
+  /** Until then its holder is known to live. */
+  leased_until: number;
+  /** For a model call. */
+  model: string | null;
   /** 1 from an attempt's start until its end is recorded. */
   in_flight: number;
   /** The last batch of deltas that the attempt has written. */

@@ -1,12 +1,12 @@
+import { createCallWatch } from '../../activities/run/call-watch.js';
 import { createDefinitions } from '../../activities/run/definitions.js';
-import { createEndWatch } from '../../activities/run/end-watch.js';
 import { createRunConfigs } from '../../activities/run/run-config.js';
 import type { Services } from '../../activities/services.js';
 import { createFleet } from '../fleet/fleet.js';
 import { createMessageCache } from '../store/message-cache.js';
 import { createMcpPool } from '../tools/mcp.js';
 
-type Given = Pick<Services, 'catalog' | 'store' | 'gateway' | 'temporal' | 'logger' | 'draining'>;
+type Given = Pick<Services, 'catalog' | 'store' | 'gateway' | 'temporal' | 'namespaceId' | 'logger' | 'draining'>;
 
 export function createServices(given: Given): Services {
   const { store, gateway, logger, catalog } = given;
@@ -18,6 +18,6 @@ export function createServices(given: Given): Services {
     mcp: createMcpPool(),
     configs: createRunConfigs(store.db, definitions),
     messages: createMessageCache(store.db),
-    ends: createEndWatch(store.db),
+    calls: createCallWatch(store, given.temporal),
   };
 }

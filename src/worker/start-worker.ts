@@ -8,6 +8,7 @@ import { messageOf, PawlError } from '../core/errors.js';
 import type { App } from '../definitions/app.js';
 import { compileApp } from '../definitions/catalog.js';
 import { createGateway } from '../models/gateway.js';
+import { namespaceIdOf } from '../runs/namespace.js';
 import { type ConnectionOptions, reachTemporal, resolveSettings, type Settings } from '../runs/settings.js';
 import { keepSweeping } from '../runs/sweep.js';
 import { providerQueue } from '../runs/task-queues.js';
@@ -89,7 +90,19 @@ async function launch(
   const temporal = new Client({ connection, namespace: settings.temporal.namespace, dataConverter });
   const draining = new AbortController();
   setMaxListeners(0, draining.signal);
-  const services = createServices({ catalog, store, gateway, temporal, logger, draining: draining.signal });
+  const namespaceId = await namespaceIdOf(temporal).catch((cause: unknown) => {
+    const message = `Cannot use the namespace "${settings.temporal.namespace}": ${messageOf(cause)}. Create it, or set TEMPORAL_NAMESPACE.`;
+    throw new PawlError('unavailable', message, { cause });
+  });
+  const services = createServices({
+    catalog,
+    store,
+    gateway,
+    temporal,
+    namespaceId,
+    logger,
+    draining: draining.signal,
+  });
   cleanups.push(services.fleet.close, services.mcp.close);
 
   const workers = await createWorkers(services, { ...options, settings, connection });

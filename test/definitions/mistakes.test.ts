@@ -26,6 +26,7 @@ test.each([
   [{ model, output: { $ref: '#/$defs/gone' } }, /points at nothing/],
   [{ model, steps: [named('a')], tools: [named('b')] }, /`steps` cannot go with/],
   [{ model, steps: [final, named('a')] }, /Only the last step/],
+  [{ model, steps: [named('a')], maxTurns: 1 }, /take 2 turns/],
   [{ model, toolChoice: 'a' }, /not among its tools/],
   [{ model, instruction: 'Hi' }, /unknown field "instruction"/],
   [{ model, retry: { attempts: 2 } }, /unknown field "attempts"/],

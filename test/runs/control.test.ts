@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { agent, agentTool, defineApp, foldEvents, mcpServer, sourceTool, tool } from 'pawl';
+import { connect } from 'pawl/client';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { historiesOf, historyText, useTemporal } from '../support/temporal-client.js';
@@ -12,7 +13,7 @@ let paid = [];
 let signals = [];
 const pay = tool({
   name: 'pay',
-  inputSchema: z.object({ usd: z.number() }),
+  inputSchema: z.object({ usd: z.number().refine((usd) => usd !== 13, 'Unlucky') }),
   needsApproval: ({ usd }) => usd > 10,
   execute: ({ usd }, { context, idempotencyKey }) =>
     paid.push({ usd, shop: context.shop, idempotencyKey }) && `paid ${usd}`,
@@ -45,6 +46,15 @@ const stack = useTestApp(
     breaker: false,
     agents: {
       clerk,
+      slow: agent({
+        model,
+        instructions: ({ waitMs }) => new Promise((resolve) => setTimeout(resolve, waitMs, 'At last.')),
+      }),
+      routed: agent({
+        model,
+        routing: () => Promise.reject(Object.assign(new Error('refused'), { code: 'ECONNREFUSED' })),
+      }),
+      cached: agent({ model, output: 'json', cache: { ttl: '1h' } }),
       boss: agent({ model, tools: [clerk] }),
       line: agent({
         model,
@@ -129,6 +139,8 @@ describe('approvals', () => {
     await until(async () => expect([await run.approvals(), paid]).toMatchObject([{ length: 2 }, [{ usd: 1 }]]));
     expect((await run.status()).status).toBe('waiting');
     await expect(run.approve('b', { input: { usd: 'all' } })).rejects.toMatchObject({ code: 'invalid_input' });
+    await run.approve('b', { input: { usd: 13 } });
+    expect((await eventOf(run, 'correction')).reason).toContain('Unlucky');
     await run.approve('b', { input: { usd: 20 } });
     await until(() => expect(paid).toHaveLength(2));
     await run.deny('a', { reason: 'Too much.' });
@@ -137,7 +149,7 @@ describe('approvals', () => {
       expect.stringContaining('Too much.'),
       'paid 20',
       'paid 1',
-      expect.stringContaining('changed the arguments'),
+      expect.stringContaining('changed the arguments before "pay" ran, to: {"usd":20}'),
     ]);
 
     expect(await run.deny('a')).toMatchObject({ status: 'denied', answer: { reason: 'Too much.' } });
@@ -316,4 +328,45 @@ test('a call that is cut off by deleting its run is still entered in the ledger'
   await run.cancel();
   await stack.pawl.threads.delete((await run.result().catch((error) => error)).threadId);
   await until(async () => expect(await attempts()).toMatchObject({ abandoned: 1 }));
+});
+
+describe("the app's own code", () => {
+  test('slow instructions open the run in an ordinary activity, which holds up no other run', async () => {
+    const run = await start('slow', ['Done'], { context: { waitMs: 1200 } });
+    await run.result();
+    expect(stack.provider.requests[0].system).toBe('At last.');
+    const [{ events }] = await historiesOf(temporal, run.id);
+    expect(events.flatMap((event) => event.activityTaskScheduledEventAttributes?.activityType.name ?? [])).toEqual([
+      'openRun',
+      'callModel',
+    ]);
+  });
+
+  test("its connection error is not taken for the store's", async () => {
+    await expect((await start('routed', [])).result()).rejects.toMatchObject({
+      code: 'invalid_config',
+      message: 'The routing function failed: refused',
+    });
+  });
+});
+
+test('replies that failed a run are not served from the cache again', async () => {
+  await expect((await start('cached', () => 'No JSON')).result()).rejects.toMatchObject({ code: 'invalid_output' });
+  expect((await (await start('cached', ['[1]'])).result()).output).toEqual([1]);
+});
+
+test('a client on another Temporal does not take a run that it cannot find for terminated', async () => {
+  const namespace = randomUUID();
+  await temporal.workflowService.registerNamespace({
+    namespace,
+    workflowExecutionRetentionPeriod: { seconds: 86_400 },
+  });
+  const stray = await connect({ ...stack.connection, temporal: { ...stack.connection.temporal, namespace } });
+  await until(() => stray.ping());
+  const run = await start('clerk', [call('pay', { usd: 50 }), 'Done']);
+  const { callId } = await eventOf(run, 'approval');
+  expect((await stray.run(run.id).status()).status).toBe('waiting');
+  await stray.close();
+  await run.approve(callId);
+  expect((await run.result()).output).toBe('Done');
 });

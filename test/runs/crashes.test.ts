@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, Connection } from '@temporalio/client';
 import { foldEvents } from 'pawl';
 import { connect } from 'pawl/client';
@@ -172,6 +173,26 @@ describe('SIGKILL', () => {
     expect(toolsOf(runs.once)).toHaveLength(1);
     expect(requestsOf(runs.once)[1].messages.at(-1).content).toContain('Check whether it took effect');
   });
+});
+
+test('calls in flight outlive a Temporal server that stalls past their heartbeat timeout', async () => {
+  const held = gate();
+  const model = await start('free', [{ text: pieces('Still ', held.opened, 'here') }]);
+  const once = await start('free', [call('once', { waitMs: 13_000 }), 'Done']);
+  await Promise.all([eventOf(model, 'text'), eventOf(once, 'tool_call')]);
+  process.kill(it.server.pid, 'SIGSTOP');
+  await sleep(9000);
+  process.kill(it.server.pid, 'SIGCONT');
+  await once.result();
+  held.open();
+  expect((await model.result()).text).toBe('Still here');
+  expect([requestsOf(model).length, requestsOf(once)[1].messages.at(-1).content]).toEqual([1, 'once done']);
+  const connection = await Connection.connect(it.connection.temporal);
+  const [{ events }] = await historiesOf(new Client({ connection }), model.id);
+  await connection.close();
+  expect(
+    events.find((event) => event.activityTaskStartedEventAttributes).activityTaskStartedEventAttributes.attempt,
+  ).toBeGreaterThan(1);
 });
 
 test('SIGTERM lets a call in flight finish, and an approval outlives worker and server', async () => {

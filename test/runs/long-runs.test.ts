@@ -135,6 +135,20 @@ describe('window', () => {
     expect(requests.at(-1).messages).toHaveLength(19);
   });
 
+  test('a correction does not push the request that it is about out of the prompt', async () => {
+    stack.provider.script(['No JSON here. '.repeat(40), '[1]']);
+    const run = await stack.pawl.start('oldest', {
+      input: `Count ${'word '.repeat(700)}`,
+      options: { output: 'json' },
+    });
+    await run.result();
+    expect(stack.provider.requests[1].messages.map(({ content }) => content[0].text.slice(0, 5))).toEqual([
+      'Count',
+      'No JS',
+      'That ',
+    ]);
+  });
+
   test('truncateMessages keeps instructions, order and the last turn, and never parts a call from its result', () => {
     const text = fc.string({ minLength: 1, maxLength: 200, size: 'max' });
     const turn = fc.oneof(

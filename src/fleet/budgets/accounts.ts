@@ -1,5 +1,6 @@
 import { messageOf, PawlError } from '../../core/errors.js';
 import { canonicalJson, clip } from '../../core/json.js';
+import { callUserCode } from '../../core/user-code.js';
 import { digest } from '../../store/ids.js';
 import { runBudgetKey } from '../tables.js';
 import type { AttemptScope, BudgetConfig, BudgetPeriod } from '../types.js';
@@ -33,12 +34,16 @@ export async function accountsOf(budgets: Record<string, BudgetConfig>, scope: A
 
 async function namedAccount(name: string, budget: BudgetConfig, scope: AttemptScope): Promise<Account[]> {
   const { context, agent, owner } = scope;
-  const payer = budget.scope ? await budget.scope(context, { agent, owner }) : '';
+  const payer = budget.scope
+    ? await callUserCode('`scope`', 'invalid_config', () => budget.scope?.(context, { agent, owner }))
+    : '';
   if (payer === null) return [];
   // A context that lacks its tenant must not be a way round the budget.
   if (payer === undefined)
     throw new Error("its scope is undefined. Check the run's context, or return null to exempt it.");
-  const usd = typeof budget.usd === 'function' ? await budget.usd(context, { agent, owner }) : budget.usd;
+  const usd = await callUserCode('`usd`', 'invalid_config', () =>
+    typeof budget.usd === 'function' ? budget.usd(context, { agent, owner }) : budget.usd,
+  );
   if (typeof usd !== 'number' || !(usd >= 0)) throw new Error(`its usd is ${usd}. Return a number, 0 or more.`);
   const who = typeof payer === 'string' ? payer : canonicalJson(payer);
   const endsAt = endOfPeriod(budget.period, Date.now());

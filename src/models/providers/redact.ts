@@ -3,7 +3,8 @@ import { VENDORS } from './vendors.js';
 
 const SECRET_NAME = /auth|key|token|secret|cookie|password|sig|code/i;
 // Keyless servers are given words like these, and hiding them would garble every message.
-const PLACEHOLDERS = /^(.{0,3}|none|empty|test|dummy|local|unused|ollama|lm-?studio)$/i;
+const PLACEHOLDERS =
+  /^(.{0,3}|none|empty|test|dummy|local|unused|anything|placeholder|fake|example|not-needed|no-?key|ollama|lm-?studio)$/i;
 
 /** Every secret that the providers hold or that their variables do, used or not. */
 export function secretsOf(providers: Iterable<Provider>, env: Env): string[] {

@@ -2,7 +2,7 @@
 export const runs: readonly string[] = [
   `create table runs (
     key text primary key, id text not null, workflow_id text not null, chain text, ended_by text,
-    task_queue text not null, owner text, agent text not null, thread_id text not null,
+    namespace_id text, task_queue text not null, owner text, agent text not null, thread_id text not null,
     parent_id text, ancestors text not null, batch_id text, request_hash text not null, preview text not null,
     status text not null, error text, versions text, head text, workflow_step integer,
     inbox_read integer not null default 0, last_event integer not null default 0,
@@ -18,7 +18,8 @@ export const runs: readonly string[] = [
 
   `create table calls (
     key text primary key, run_key text not null, message_id text, call_id text, attempts integer not null,
-    holder text not null, in_flight integer not null, flushed integer not null, failures integer not null, outcome text)`,
+    model text, holder text not null, leased_until bigint not null,
+    in_flight integer not null, flushed integer not null, failures integer not null, outcome text)`,
   'create index calls_by_run on calls (run_key, message_id)',
 
   'create table contents (id text primary key, run_key text, json text not null)',

@@ -1,0 +1,36 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Context } from '@temporalio/activity';
+import { messageOf } from '../src/core/errors.js';
+import { outlastOutage } from '../src/store/outage.js';
+import type { Store, Transaction } from '../src/store/types.js';
+import { STOPPED, toFailure } from './boundary.js';
+
+const WARN_EVERY_MS = 10_000;
+const LEASE_POLL_MS = 200;
+
+let lastWarnedAt = 0;
+
+/** Waits out an outage of the store inside the activity, which keeps what it has in hand, until the worker has to stop. */
+export function patiently<T>(work: () => Promise<T>): Promise<T> {
+  return outlastOutage(work, undefined, (error) => {
+    const { cancellationDetails, log } = Context.current();
+    if (cancellationDetails?.workerShutdown) throw error;
+    if (Date.now() - lastWarnedAt < WARN_EVERY_MS) return;
+    lastWarnedAt = Date.now();
+    log.warn(`Calls are waiting for the store: ${messageOf(error)}`);
+  });
+}
+
+/** Starts an attempt. `start` gives nothing while an earlier attempt lives, and is then asked again. */
+export async function whenUnleased<T>(
+  store: Store,
+  durable: boolean,
+  start: (tx: Transaction) => Promise<T | undefined>,
+): Promise<T> {
+  for (;;) {
+    const begun = await patiently(() => store.write({ durable }, start));
+    if (begun !== undefined) return begun;
+    if (Context.current().cancellationSignal.aborted) throw toFailure(STOPPED, { delayMs: LEASE_POLL_MS });
+    await sleep(LEASE_POLL_MS);
+  }
+}

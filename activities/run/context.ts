@@ -1,0 +1,17 @@
+import { checkValue } from '../../src/definitions/schema.js';
+import type { AnyContext } from '../../src/definitions/tool.js';
+import type { Services } from '../services.js';
+import type { RunConfig } from './run-config.js';
+
+/** A copy of the run's context, with the defaults and transforms of the agent's `contextSchema`. */
+export async function contextFor({ catalog }: Services, { settings, context }: RunConfig): Promise<AnyContext> {
+  const schema = catalog.agents.get(settings.name)?.definition.contextSchema;
+  const copy = structuredClone(context);
+  const checked = schema && (await checkValue(schema, copy));
+  return checked?.ok ? (checked.value as AnyContext) : copy;
+}
+
+/** For budgets, routing, hooks and the cache. It keeps the fields that the schema strips, which may name the tenant. */
+export async function scopingContext(services: Services, config: RunConfig): Promise<AnyContext> {
+  return { ...config.context, ...(await contextFor(services, config)) };
+}
