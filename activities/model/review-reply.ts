@@ -7,6 +7,7 @@ import { type Message, type ToolCallPart, textOf, toolCallsOf } from '../../src/
 import type { Held, RequestedCall, Review } from '../../src/core/plan.js';
 import { previewText } from '../../src/core/preview.js';
 import { callUserCode } from '../../src/core/user-code.js';
+import { liveAgent } from '../../src/definitions/catalog.js';
 import { type Checked, checkValue, type Schema } from '../../src/definitions/schema.js';
 import { putContent } from '../../src/store/contents.js';
 import { derivedId } from '../../src/store/ids.js';
@@ -55,7 +56,7 @@ async function reviewOutput(reviewing: Reviewing, text: string, abridged: boolea
 
 /** The zod schema, for as long as the agent still has the one that the run started with. */
 function outputSchema({ services, config: { settings } }: Reviewing): Schema | undefined {
-  const live = settings.refined ? services.catalog.agents.get(settings.name) : undefined;
+  const live = settings.refined ? liveAgent(services.catalog, settings) : undefined;
   const isSame = live && canonicalJson(live.settings.output) === canonicalJson(settings.output);
   return isSame ? (live.definition.output as Schema) : outputSchemaOf(settings);
 }

@@ -1,3 +1,4 @@
+import { liveAgent } from '../../src/definitions/catalog.js';
 import { checkValue } from '../../src/definitions/schema.js';
 import type { AnyContext } from '../../src/definitions/tool.js';
 import type { Services } from '../services.js';
@@ -5,7 +6,7 @@ import type { RunConfig } from './run-config.js';
 
 /** A copy of the run's context, with the defaults and transforms of the agent's `contextSchema`. */
 export async function contextFor({ catalog }: Services, { settings, context }: RunConfig): Promise<AnyContext> {
-  const schema = catalog.agents.get(settings.name)?.definition.contextSchema;
+  const schema = liveAgent(catalog, settings)?.definition.contextSchema;
   const copy = structuredClone(context);
   const checked = schema && (await checkValue(schema, copy));
   return checked?.ok ? (checked.value as AnyContext) : copy;

@@ -3,6 +3,7 @@ import type { ToolData } from '../../src/core/agent-data.js';
 import { PawlError } from '../../src/core/errors.js';
 import type { Json } from '../../src/core/json.js';
 import { toolCallsOf } from '../../src/core/messages.js';
+import { liveAgent } from '../../src/definitions/catalog.js';
 import { checkValue } from '../../src/definitions/schema.js';
 import type { McpServerOptions, ToolDefinition } from '../../src/definitions/tool.js';
 import { answerOf, findApproval } from '../../src/store/approvals.js';
@@ -43,15 +44,15 @@ export async function findCall(services: Services, { run, message, callId }: Cal
 
 /** The functions and schemas that this worker has for a pinned tool. They may be newer than the run, or gone. */
 export function liveTool(services: Services, config: RunConfig, tool: ToolData): Partial<ToolDefinition> {
-  const { agents, tools } = services.catalog;
+  const { tools } = services.catalog;
   if (tool.runner.type === 'mcp')
     return { needsApproval: liveServer(services, config, tool.runner.server)?.needsApproval };
-  const agent = agents.get(config.settings.name);
+  const agent = liveAgent(services.catalog, config.settings);
   // A saved agent has no code of its own: its tools are the app's registered ones, or wholly data.
   const live = agent ? agent.tools.find(({ data }) => data.name === tool.name) : tools.get(tool.name);
   return live?.data.runner.type === tool.runner.type ? live.definition : {};
 }
 
 export function liveServer({ catalog }: Services, { settings }: RunConfig, name: string): McpServerOptions | undefined {
-  return catalog.agents.get(settings.name)?.mcpServers.find((server) => server.name === name);
+  return liveAgent(catalog, settings)?.mcpServers.find((server) => server.name === name);
 }

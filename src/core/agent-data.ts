@@ -33,6 +33,8 @@ export type InstructionsData = { text: string } | { source: string };
 
 export interface AgentSettings {
   name: string;
+  /** Set for an agent that was saved as data, and so has none of the app's code. */
+  saved?: true;
   model: string[];
   steps: string[];
   toolChoice?: string;

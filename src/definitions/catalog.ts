@@ -1,3 +1,4 @@
+import type { AgentSettings } from '../core/agent-data.js';
 import type { Gateway } from '../models/types.js';
 import { checkSource } from '../tools/sandbox.js';
 import type { App } from './app.js';
@@ -57,4 +58,9 @@ export async function checkSources(place: string, tools: readonly CompiledTool[]
       }),
     );
   }
+}
+
+/** The app's code for a pinned agent. A saved one has none, even if a later deploy gives its name to one of the app's. */
+export function liveAgent({ agents }: Catalog, { name, saved }: AgentSettings): CompiledAgent | undefined {
+  return saved ? undefined : agents.get(name);
 }

@@ -164,7 +164,8 @@ function compile(name: string, saved: SavedAgentDefinition, { app, gateway }: Ho
   // Other saved agents are looked up when they are called, under the same owner.
   const others = subAgentsOf(saved).map((each) => [each, { kind: 'agent', definition: {} } as Agent]);
   const agents = { ...Object.fromEntries(others.filter(([each]) => isSavedAgentName(each))), ...app.agents };
-  return compileAgent(name, { kind: 'agent', definition }, { app: { ...app, agents }, gateway });
+  const compiled = compileAgent(name, { kind: 'agent', definition }, { app: { ...app, agents }, gateway });
+  return { ...compiled, settings: { ...compiled.settings, saved: true } };
 }
 
 function toolOf(item: SavedTool, registered: Map<string | undefined, Tool<never, unknown>>): Tool<never, unknown> {

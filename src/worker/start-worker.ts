@@ -1,6 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { Client } from '@temporalio/client';
-import { NativeConnection, type WorkerOptions as TemporalWorkerOptions, Worker } from '@temporalio/worker';
+import {
+  GracefulShutdownPeriodExpiredError,
+  NativeConnection,
+  type WorkerOptions as TemporalWorkerOptions,
+  Worker,
+} from '@temporalio/worker';
 import { createActivities } from '../../activities/index.js';
 import type { Services } from '../../activities/services.js';
 import { type Duration, toMs } from '../core/duration.js';
@@ -40,6 +45,9 @@ export interface RunningWorker {
   /** Stops polling, and lets the calls in flight finish. */
   stop(): Promise<void>;
 }
+
+/** Calls are aborted when the grace is over. This is how long a stop then waits for what takes no notice. */
+const FORCE_AFTER_MS = 15_000;
 
 type Cleanup = () => Promise<unknown>;
 
@@ -111,8 +119,12 @@ async function launch(
     draining.abort();
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
   };
+  const leaveUnfinished = (error: unknown): void => {
+    if (!(error instanceof GracefulShutdownPeriodExpiredError)) throw error;
+    logger.warn({ taskQueue }, 'Stopped with work unfinished, which another worker will take up');
+  };
   const running = [
-    ...workers.map((worker) => worker.run().finally(drain)),
+    ...workers.map((worker) => worker.run().catch(leaveUnfinished).finally(drain)),
     keepSweeping({ store, temporal, taskQueue }, logger, draining.signal),
   ];
   logger.info({ address: engine.address, taskQueue, agents: [...catalog.agents.keys()] }, 'The worker is polling');
@@ -149,6 +161,7 @@ async function createWorkers(
     // Well inside the heartbeat timeout, so that a busy worker is not taken for a lost one.
     maxHeartbeatThrottleInterval: '2s',
     shutdownGraceTime: toMs(shutdownGrace),
+    shutdownForceTime: toMs(shutdownGrace) + FORCE_AFTER_MS,
   };
   const main = await Worker.create({
     ...shared,
