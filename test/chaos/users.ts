@@ -46,7 +46,8 @@ export async function useRun(pawl: Pawl, job: Job, signal: AbortSignal): Promise
 
   async function steer() {
     try {
-      await run.send(`steer:${id}`, { id: 'the-message' });
+      // The brackets keep the marks apart where this message is joined to the input.
+      await run.send(`(steer:${id})`, { id: 'the-message' });
       seen.steered = true;
     } catch (error) {
       if (error.code !== 'run_ended') throw error;

@@ -24,7 +24,10 @@ export const conversations: Checks = {
       const messages = opened[0].thread.messages.map(({ message }) => message);
       expect(isWellFormed(messages), `In ${id}, calls and results do not pair up.`);
       const said = messages.filter(({ role }) => role === 'user').map(textOf);
-      const sent = opened.flatMap(({ job, seen }) => [`job:${job.id}`, ...(seen?.steered ? [`steer:${job.id}`] : [])]);
+      const sent = opened.flatMap(({ job, seen }) => [
+        `job:${job.id}`,
+        ...(seen?.steered ? [`(steer:${job.id})`] : []),
+      ]);
       const marked = said.filter((text) => !text.startsWith('A person changed the arguments'));
       expect(isDeepStrictEqual(marked.sort(), sent.sort()), `${id} holds ${marked}, and was sent ${sent}.`);
     }
