@@ -12,6 +12,9 @@ const add = tool({ name: 'add', inputSchema: z.object({}), execute: () => 'ok' }
 const stack = useTestApp(
   defineApp({
     breaker: false,
+    budgets: {
+      judging: { usd: 0, period: 'total', scope: ({ tenant }, run) => (run.agent === JUDGE && tenant) || null },
+    },
     agents: { adder: agent({ model: GOOD, steps: [add], cache: { ttl: '1h' } }) },
     scorers: { brief: ({ answer }) => answer.length < 3 },
   }),
@@ -104,6 +107,16 @@ test("a judge's bad key pauses the eval, and no answer is paid for twice", async
   await stack.pawl.evals.resume(info.id);
   expect(await stack.pawl.evals.wait(info.id)).toMatchObject({ status: 'completed', completed: 4 });
   expect(stack.provider.requests.filter((request) => !isJudge(request))).toHaveLength(4);
+});
+
+test("a case's context holds its judge to a budget too", async () => {
+  const { info } = await run({
+    contestants: [GOOD],
+    judge: JUDGE,
+    cases: [{ prompt: '1 + 1', context: { tenant: 't' } }],
+  });
+  expect(info).toMatchObject({ status: 'paused', error: { code: 'budget_exceeded' } });
+  expect(stack.provider.requests.map(isJudge)).toEqual([false]);
 });
 
 test.each([
