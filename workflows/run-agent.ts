@@ -48,6 +48,8 @@ export async function runAgent(input: RunInput): Promise<RunResult> {
   } catch (error) {
     // Anything else is a bug in workflow code. Temporal then holds the run until a fix is deployed.
     if (isCancellation(error) || !(error instanceof TemporalFailure)) throw error;
+    // A call can find the run cancelled in the store before this workflow has acted on the cancellation.
+    if (scope.consideredCancelled && describeFailure(error).code === 'cancelled') await scope.cancelRequested;
     const state = opened?.state;
     throw runFailure(describeFailure(error), state && { threadId: state.threadId, workflowStep: state.workflowStep });
   }

@@ -1,6 +1,7 @@
 import { type Client, WorkflowExecutionAlreadyStartedError } from '@temporalio/client';
 import { wakeChunk } from '../../src/batch/wake-chunk.js';
 import { RUN_MEMO, WORKFLOW_TYPE } from '../../src/core/activity-types.js';
+import { BATCH_PRIORITY } from '../../src/core/batch-activities.js';
 import { messageOf } from '../../src/core/errors.js';
 import type { RunInput, RunState } from '../../src/core/plan.js';
 import { uiText } from '../../src/core/ui-text.js';
@@ -63,6 +64,7 @@ async function startOnce(temporal: Client, run: RunRow, input: RunInput): Promis
       args: [input],
       memo: { [RUN_MEMO]: run.key },
       workflowIdReusePolicy: 'REJECT_DUPLICATE',
+      priority: BATCH_PRIORITY,
       staticSummary: `${uiText(run.agent, 40)}, for the batch ${uiText(run.batch_id ?? '', 80)}`,
     });
     return started.firstExecutionRunId;

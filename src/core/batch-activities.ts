@@ -4,6 +4,8 @@ import type { Plan, RunState } from './plan.js';
 
 // All of this is written to Temporal's history, so a field may be added but never renamed or given a new meaning.
 
+/** The lowest, so that interactive runs go first in Temporal's backlog too. Chunks and activities inherit it. */
+export const BATCH_PRIORITY = { priorityKey: 5 };
 export const BATCH_WORKFLOW_TYPE = 'runBatch';
 /** Tells a chunk to look at the store again. */
 export const BATCH_CHANGED_SIGNAL = 'batchChanged';

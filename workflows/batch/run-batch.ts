@@ -61,7 +61,13 @@ async function runChunks(batch: BatchRef, first: number): Promise<number> {
     const id = `${workflowInfo().workflowId}.chunk-${number++}`;
     workflowId = id;
     open.add(id);
-    void executeChild(runBatchChunk, { workflowId, args: [batch], parentClosePolicy: 'REQUEST_CANCEL' })
+    // A chunk's replay is long, and one that outlasts its task's timeout is thrown away and begun again.
+    void executeChild(runBatchChunk, {
+      workflowId,
+      args: [batch],
+      parentClosePolicy: 'REQUEST_CANCEL',
+      workflowTaskTimeout: '30s',
+    })
       .catch((error: unknown) => {
         // The items of a chunk that was terminated go to the next.
         if (!(error instanceof ChildWorkflowFailure && error.cause instanceof TerminatedFailure)) failure ??= error;

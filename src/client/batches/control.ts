@@ -1,6 +1,6 @@
 import { WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
 import { wakeChunk } from '../../batch/wake-chunk.js';
-import { BATCH_WORKFLOW_TYPE, type BatchRef, INTERRUPTED } from '../../core/batch-activities.js';
+import { BATCH_PRIORITY, BATCH_WORKFLOW_TYPE, type BatchRef, INTERRUPTED } from '../../core/batch-activities.js';
 import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../../core/batch-types.js';
 import { PawlError } from '../../core/errors.js';
 import { assertId } from '../../core/limits.js';
@@ -95,6 +95,7 @@ function keepAlive(session: Session, batch: BatchRecord): Promise<boolean> {
         taskQueue: batch.task_queue,
         args: [{ key: batch.key, epoch: batch.epoch } satisfies BatchRef],
         workflowIdReusePolicy: 'REJECT_DUPLICATE',
+        priority: BATCH_PRIORITY,
         staticSummary: `${batch.kind} of ${batch.total}: ${uiText(JSON.parse(batch.name) as string, 80)}`,
       });
     } catch (error) {
