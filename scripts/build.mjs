@@ -1,6 +1,6 @@
 // Builds dist/. With --clean it starts afresh, since an incremental build keeps the output of deleted files.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { buildConsole } from './build-console.mjs';
@@ -17,7 +17,10 @@ const typescript = dirname(createRequire(import.meta.url).resolve('typescript/pa
 // Types are checked by `npm run typecheck`; leaving that out here keeps every start quick.
 execFileSync(process.execPath, [join(typescript, 'bin/tsc'), '--noCheck', '--incremental'], { stdio: 'inherit' });
 
-for (const { require: path } of Object.values(JSON.parse(readFileSync('package.json', 'utf8')).exports)) {
+const { bin, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
+// A link to this checkout, such as `npx pawl` makes, has to outlive a clean build.
+chmodSync(bin.pawl, 0o755);
+for (const { require: path } of Object.values(exports)) {
   if (!path) continue;
   writeFileSync(path, COMMONJS_CODE);
   writeFileSync(path.replace(/cjs$/, 'd.cts'), COMMONJS_TYPES);

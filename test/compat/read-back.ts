@@ -13,7 +13,7 @@ export async function readBack(pawl) {
       lineage: await pawl.threads.lineage(id),
     })),
     spend: await pawl.spend({ by: ['agent', 'model'] }),
-    health: (await pawl.health()).map(({ model, state }) => ({ model, state })),
+    health: (await pawl.health()).map(({ model, circuit }) => ({ model, circuit })),
     batches: await each(pawl.batches.list(), async (info) => ({
       info,
       rows: await all(pawl.batches.results(info.id)),
