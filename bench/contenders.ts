@@ -29,6 +29,16 @@ export async function runJob({ name, run }: Pick<Contender, 'name' | 'run'>, job
   if (answer !== answerAfter(job.toolCalls)) throw new Error(`${name} answered ${JSON.stringify(answer)}.`);
 }
 
+export const AT_ONCE = 30;
+
+export async function inLanes(times: number, work: () => Promise<unknown>): Promise<void> {
+  let left = times;
+  const lanes = Array.from({ length: AT_ONCE }, async () => {
+    while (left-- > 0) await work();
+  });
+  await Promise.all(lanes);
+}
+
 export interface PawlContender extends Contender {
   pawl: Pawl;
   databaseUrl: string;

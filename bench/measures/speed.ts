@@ -1,10 +1,18 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Contender, runJob, SHORT_JOB, startFloor, startPawl, startPeers } from '../contenders.js';
+import {
+  AT_ONCE,
+  type Contender,
+  inLanes,
+  runJob,
+  SHORT_JOB,
+  startFloor,
+  startPawl,
+  startPeers,
+} from '../contenders.js';
 import { type Figure, median, ratio, spread, takeTurns, timed } from '../figures.js';
 import type { Rig } from '../rig.js';
 
-const AT_ONCE = 30;
 /** The server goes on closing workflows after their results are out. That must not fall into the next turn. */
 const SETTLE_MS = 500;
 const MS_PER_TICK = 10;
@@ -65,12 +73,8 @@ async function throughput(rig: Rig, { floor, pawl, local, aiSdk, all }: Field): 
   ];
 }
 
-async function runMany(contender: Contender, runs: number): Promise<void> {
-  let left = runs;
-  const lanes = Array.from({ length: AT_ONCE }, async () => {
-    while (left-- > 0) await runJob(contender, SHORT_JOB);
-  });
-  await Promise.all(lanes);
+function runMany(contender: Contender, runs: number): Promise<void> {
+  return inLanes(runs, () => runJob(contender, SHORT_JOB));
 }
 
 async function cpuTimes(rig: Rig, { worker }: Contender): Promise<number[]> {
