@@ -158,8 +158,8 @@ async function createWorkers(
     dataConverter,
     namespace: settings.temporal.namespace,
     maxConcurrentActivityTaskExecutions: maxConcurrentCalls,
-    // Well inside the heartbeat timeout, so that a busy worker is not taken for a lost one.
-    maxHeartbeatThrottleInterval: '2s',
+    // Half the heartbeat timeout. Each beat is a write to Temporal's database, and 1,000 calls must not use it up.
+    maxHeartbeatThrottleInterval: '4s',
     shutdownGraceTime: toMs(shutdownGrace),
     shutdownForceTime: toMs(shutdownGrace) + FORCE_AFTER_MS,
   };
