@@ -1,4 +1,5 @@
 import OpenAI from 'openai';
+import { createHttpApp } from 'pawl/http';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { textStream } from '../../src/http/streams.js';
 import { call, collect, gate, pieces, useTestApp } from '../support/test-app.js';
@@ -131,6 +132,27 @@ test.each([false, true])(
     expect(stack.provider.requests).toHaveLength(2);
   },
 );
+
+test('a hang-up before the stream has begun cancels the run too', async () => {
+  stack.provider.script(() => ({ text: pieces(gate().opened) }));
+  const response = await createHttpApp({ app, pawl: stack.pawl, env: {} }).request('/v1/chat/completions', {
+    ...{ method: 'POST', headers: { 'content-type': 'application/json' }, signal: AbortSignal.abort() },
+    body: JSON.stringify({ model: 'chat', messages, stream: true }),
+  });
+  const run = stack.pawl.run(response.headers.get('pawl-run-id'));
+  await expect(run.result()).rejects.toMatchObject({ code: 'cancelled' });
+});
+
+test("live tokens are followed by an answer that is in a call to one of the agent's tools", async () => {
+  stack.provider.script([{ text: 'Filing it.', ...call('file', { kind: 'bug' }) }]);
+  expect(textOf(await collect(await ask({ model: 'filer', stream: true }, live)))).toBe('Filing it.\n\n{"kind":"bug"}');
+});
+
+test('takes an empty system message, as OpenAI does', async () => {
+  stack.provider.script(['Hello']);
+  await ask({ messages: [{ role: 'system', content: '' }, ...messages] });
+  expect(stack.provider.requests[0].system).toBe('Be brief.');
+});
 
 test('gives errors that the client knows, and does not let it run a failed run again', async () => {
   await expect(client('wrong').models.list()).rejects.toBeInstanceOf(OpenAI.AuthenticationError);

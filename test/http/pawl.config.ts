@@ -19,6 +19,7 @@ export default defineApp({
     chat: agent({ model, retry, instructions: 'Be brief.' }),
     chained: agent({ model: [model, 'anthropic/claude-haiku-4-5'], retry }),
     graded: agent({ model, temperature: 0, output: z.object({ grade: z.number() }) }),
+    filer: agent({ model, tools: [tool({ name: 'file', inputSchema: z.object({ kind: z.string() }) })] }),
     payer: agent({ model, tools: [pay] }),
     piped: agent({ model, retry, steps: [whoami, whoami] }),
     tenant: agent({ model, instructions: (context) => `Serve ${context.tenant} in ${context.language}.` }),

@@ -13,8 +13,7 @@ export interface Chat {
   includeUsage: boolean;
 }
 
-export async function completionOf({ run, head, options }: Chat, signal: AbortSignal): Promise<Completion> {
-  const result = await run.result({ signal });
+export function completionOf({ head, options }: Chat, result: RunResult<unknown>): Completion {
   const { inputTokens, outputTokens } = result.usage;
   return {
     ...{ ...head, object: 'chat.completion', choices: [choiceOf(result, options)] },
@@ -55,8 +54,11 @@ export async function* chunksOf(chat: Chat, signal: AbortSignal): AsyncGenerator
   yield chunk({ role: 'assistant', content: '' });
   const live = { sent: '', gap: '' };
   if (chat.isLive) for await (const content of liveText(chat.run, live, signal)) yield chunk({ content });
-  const { choices, usage } = await completionOf(chat, signal);
+  const result = await chat.run.result({ signal });
+  const { choices, usage } = completionOf(chat, result);
   const { message, finish_reason } = choices[0] as ChatChoice;
+  // The answer is then in a call's arguments, and not in the text that went out before the call.
+  if (result.toolCalls?.length && !message.tool_calls) endReply(live);
   if (message.content && live.sent === '') yield chunk({ content: live.gap + message.content });
   for (const [index, call] of (message.tool_calls ?? []).entries()) yield chunk({ tool_calls: [{ index, ...call }] });
   yield chunk({}, finish_reason);
@@ -64,26 +66,29 @@ export async function* chunksOf(chat: Chat, signal: AbortSignal): AsyncGenerator
   yield 'data: [DONE]\n\n';
 }
 
-/**
- * The text as the model writes it. `live.sent` is what has gone out of the latest reply, and `live.gap` parts it from
- * the one before. The protocol cannot take text back, so a reply that is dropped after that is an error.
- */
-async function* liveText(
-  run: RunHandle<unknown>,
-  live: { sent: string; gap: string },
-  signal: AbortSignal,
-): AsyncGenerator<string> {
+/** `sent` is what has gone out of the latest reply, and `gap` parts it from the one before. */
+interface Live {
+  sent: string;
+  gap: string;
+}
+
+function endReply(live: Live): void {
+  if (live.sent !== '') Object.assign(live, { sent: '', gap: '\n\n' });
+}
+
+/** The text as the model writes it. The protocol cannot take text back, so a reply that is then dropped is an error. */
+async function* liveText(run: RunHandle<unknown>, live: Live, signal: AbortSignal): AsyncGenerator<string> {
   let isStep = false;
   for await (const event of run.events({ signal })) {
     if (event.subRun !== undefined) continue;
     if (event.type === 'model_start') {
       // What a model writes for a step is that step's arguments.
       isStep = event.step !== undefined;
-      if (live.sent !== '') Object.assign(live, { sent: '', gap: '\n\n' });
+      endReply(live);
     } else if (event.type === 'text' && !isStep) {
       yield live.sent === '' ? live.gap + event.text : event.text;
       live.sent += event.text;
-    } else if (event.type === 'tool_call' && live.sent !== '') Object.assign(live, { sent: '', gap: '\n\n' });
+    } else if (event.type === 'tool_call') endReply(live);
     else if (live.sent !== '' && (event.type === 'reset' || event.type === 'correction' || event.type === 'fallback')) {
       throw new PawlError(
         event.type === 'correction' ? 'invalid_output' : 'provider_unavailable',

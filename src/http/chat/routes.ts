@@ -11,7 +11,7 @@ import type { Caller } from '../service.js';
 import { eventStream, frame } from '../streams.js';
 import { chatOptions } from './options.js';
 import { type Chat, chunksOf, completionOf } from './reply.js';
-import { ChatCompletion, ChatHeaders, ChatModel, ChatRequest } from './schemas.js';
+import { type ChatBody, ChatCompletion, ChatHeaders, ChatModel, ChatRequest } from './schemas.js';
 
 export const chatRoutes: Route[] = [
   route(
@@ -38,7 +38,8 @@ export const chatRoutes: Route[] = [
       const key = headers['idempotency-key'];
       const id = key === undefined ? newId('chat') : derivedId('chat', owner, key);
       const context = contextOf(call, body.context ?? undefined);
-      const run = await pawl.start(model, { id, input: admitMessages(service, body.messages), context, options });
+      const messages = body.messages.filter((message) => !isBlankSystemText(message));
+      const run = await pawl.start(model, { id, input: admitMessages(service, messages), context, options });
       c.header('Pawl-Run-Id', id);
       const chat: Chat = {
         ...{ run, options, head: { id, model, created: Math.floor(Date.now() / 1000) } },
@@ -73,6 +74,11 @@ export const chatRoutes: Route[] = [
   ),
 ];
 
+/** OpenAI takes one, so its clients send one wherever their user has left the system prompt empty. */
+function isBlankSystemText({ role, content }: ChatBody['messages'][number]): boolean {
+  return (role === 'system' || role === 'developer') && typeof content === 'string' && content.trim() === '';
+}
+
 interface Replying extends Caller {
   c: Context;
   chat: Chat;
@@ -82,7 +88,7 @@ interface Replying extends Caller {
 async function wholeReply({ c, chat, abandon }: Replying): Promise<Response> {
   const { signal } = c.req.raw;
   try {
-    return c.json(await completionOf(chat, signal));
+    return c.json(completionOf(chat, await chat.run.result({ signal })));
   } catch (error) {
     // The run has had its retries. OpenAI's clients would otherwise start it, and its tools, twice more.
     if (error instanceof RunError) c.header('X-Should-Retry', 'false');
@@ -91,7 +97,11 @@ async function wholeReply({ c, chat, abandon }: Replying): Promise<Response> {
   }
 }
 
-function streamReply({ service, c, chat, abandon }: Replying): Response {
+async function streamReply({ service, c, chat, abandon }: Replying): Promise<Response> {
+  // A stream whose reader left while the run was being started is never read, and so never ends.
+  const { signal } = c.req.raw;
+  if (signal.aborted) await abandon();
+  else signal.addEventListener('abort', abandon);
   return eventStream(c, async function* (hangUp) {
     try {
       yield* chunksOf(chat, hangUp);
