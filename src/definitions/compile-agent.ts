@@ -5,8 +5,8 @@ import { strategiesOf } from '../models/routing.js';
 import type { Gateway } from '../models/types.js';
 import type { Agent, AgentOptions } from './agent.js';
 import type { App } from './app.js';
-import { type CompiledTool, checkMcpServer, compileTool, RETRY_RULES, within } from './compile-tool.js';
-import { checkFields, type FieldRules, is, SAMPLING_RULES, samplingOf } from './fields.js';
+import { type CompiledTool, checkMcpServer, compileTool, within } from './compile-tool.js';
+import { checkFields, type FieldRules, is, RETRY_RULES, SAMPLING_RULES, samplingOf } from './fields.js';
 import { isStandardSchema, toJsonSchema } from './schema.js';
 import type { McpServerOptions } from './tool.js';
 

@@ -3,11 +3,10 @@ import type { ToolData, ToolRunner } from '../core/agent-data.js';
 import { messageOf, PawlError } from '../core/errors.js';
 import { isRecord } from '../core/json.js';
 import type { ToolSpec } from '../core/model-types.js';
-import type { RetryPolicy } from '../core/retry.js';
 import { checkMcpConfig } from '../tools/mcp-config.js';
 import type { Agent } from './agent.js';
 import type { App } from './app.js';
-import { checkFields, type FieldRules, is } from './fields.js';
+import { checkFields, type FieldRules, is, RETRY_RULES } from './fields.js';
 import { isStandardSchema, toJsonSchema } from './schema.js';
 import type { McpServerOptions, Tool, ToolDefinition } from './tool.js';
 
@@ -16,12 +15,6 @@ export interface CompiledTool {
   /** The functions and schemas that data cannot hold. */
   definition: Partial<ToolDefinition>;
 }
-
-export const RETRY_RULES: FieldRules<RetryPolicy> = {
-  maxAttempts: is.count(1),
-  initialDelay: is.either(is.duration, is.oneOf(0)),
-  maxDelay: is.duration,
-};
 
 const CALL_RULES = {
   timeout: is.duration,

@@ -2,6 +2,7 @@ import { toMs } from '../core/duration.js';
 import { PawlError } from '../core/errors.js';
 import { clip, isRecord } from '../core/json.js';
 import type { Sampling } from '../core/model-types.js';
+import type { RetryPolicy } from '../core/retry.js';
 
 // Option bags are checked with these rather than zod, which `pawl/client` would otherwise have to load.
 
@@ -55,6 +56,12 @@ export const is = {
     (value) => rules.some(([, test]) => test(value)),
   ],
 } as const satisfies Record<string, Rule | ((...args: never[]) => Rule)>;
+
+export const RETRY_RULES: FieldRules<RetryPolicy> = {
+  maxAttempts: is.count(1),
+  initialDelay: is.either(is.duration, is.oneOf(0)),
+  maxDelay: is.duration,
+};
 
 export const SAMPLING_RULES: FieldRules<Sampling> = {
   maxOutputTokens: is.count(1),

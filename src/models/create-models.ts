@@ -4,10 +4,12 @@ import type { Json, JsonObject } from '../core/json.js';
 import type { Usage } from '../core/model-types.js';
 import type { RetryPolicy } from '../core/retry.js';
 import { estimateTokens } from '../core/tokens.js';
+import { checkFields, RETRY_RULES } from '../definitions/fields.js';
 import type { Infer } from '../definitions/schema.js';
 import { type BreakerOptions, createBreaker } from './breaker.js';
 import { type ModelRequest, type Output, planRequest } from './chain/request.js';
 import { type ModelReply, runChain } from './chain/run.js';
+import { defined } from './errors.js';
 import { createGateway, type GatewayOptions } from './gateway.js';
 import { createHookRunner, type Hooks } from './hooks.js';
 import { hasImage } from './request/prepare.js';
@@ -54,9 +56,11 @@ export function createModels(options: ModelsOptions = {}): Models {
   const breaker = createBreaker(options.breaker, (model) => emit({ type: 'circuit_open', model }));
   const latencies = new Map<string, Latency>();
   strategiesOf(options.routing);
+  const retry = checkRetry(options.retry);
 
   async function run(request: ModelRequest, send?: (event: StreamEvent) => void): Promise<ModelReply> {
     const plan = planRequest(request);
+    const policy = { ...retry, ...checkRetry(request.retry) };
     const { messages, tools = [], responseFormat } = plan.call;
     const routing = request.routing ?? options.routing;
     const models = await orderChain({
@@ -89,7 +93,7 @@ export function createModels(options: ModelsOptions = {}): Models {
     };
     return runChain(models, {
       plan,
-      retry: { ...options.retry, ...request.retry },
+      retry: policy,
       describe,
       emit,
       attempt,
@@ -113,6 +117,11 @@ export function createModels(options: ModelsOptions = {}): Models {
     providers,
     estimateCost: gateway.cost,
   };
+}
+
+/** A count that is no number would never be reached. A field that is `undefined` must not hide the one under it. */
+function checkRetry(retry: RetryPolicy | undefined): RetryPolicy {
+  return defined(checkFields('`retry`', retry ?? {}, RETRY_RULES));
 }
 
 function signalOf(request: ModelRequest | undefined): AbortSignal | undefined {

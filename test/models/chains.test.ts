@@ -95,3 +95,12 @@ test('hooks change each request and see how it ends', async () => {
   expect(scripted.provider.requests.map(({ body }) => body.temperature)).toEqual([0.25, 0.25]);
   expect(seen).toEqual(['route', 'error provider_unavailable', 'fallback', 'after ok', 'request_completed']);
 });
+
+test('a retry policy that cannot work is refused before any call', async () => {
+  const models = scripted.models(() => down);
+  for (const retry of [{ maxAttempts: Number.NaN }, { initialDelay: 'soon' }, { attempts: 1 }, 5]) {
+    expect((await failureOf(models.generate({ model: chain, messages: 'Hi', retry }))).code).toBe('invalid_input');
+    expect(() => scripted.models([], { retry })).toThrow('`retry`');
+  }
+  expect(asked()).toEqual([]);
+});

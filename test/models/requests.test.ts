@@ -262,3 +262,10 @@ test.each([
 test('an unknown context window is not checked', async () => {
   expect((await sent('openai-chat/any', { messages: 'word '.repeat(200_000) })).outcome).toBe('answered');
 });
+
+test('Claude is sent no stop sequence that is only white space', async () => {
+  const model = 'anthropic/claude-haiku-4-5';
+  expect((await sent(model, { stop: ['\n', 'END'] })).body.stop_sequences).toEqual(['END']);
+  expect((await sent(model, { stop: ['\n'] })).body).not.toHaveProperty('stop_sequences');
+  expect((await sent('vllm/any', { stop: ['\n'] })).body.stop).toEqual(['\n']);
+});

@@ -68,6 +68,11 @@ export function prepareSettings(asked: Sampling, context: Context): Sampling {
     leaveOut(['topP'], 'the model takes it or temperature, not both');
     clamp('temperature', 0, 1);
   }
+  if (rules.family === 'claude' && settings.stop?.some((text) => text.trim() === '')) {
+    const kept = settings.stop.filter((text) => text.trim() !== '');
+    settings.stop = kept.length > 0 ? kept : undefined;
+    warnings.push('A stop sequence was left out: the model takes none that is only white space.');
+  }
   clamp('maxOutputTokens', provider.protocol === 'openai-responses' ? 16 : 1, info.maxOutputTokens ?? Infinity);
   return settings;
 }
