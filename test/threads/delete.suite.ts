@@ -108,6 +108,16 @@ export function testDeleting(stack, { database, temporal }) {
     await expectGone([first, [id, runId]]);
   });
 
+  test('a thread that an item names stays in the list, and those that the batch makes up stay out', async () => {
+    const pawl = stack.pawl.forOwner('namer');
+    stack.provider.script(() => 'Hi');
+    const { id } = await pawl.batches.start({ agent: 'chat', items: ['one', { input: 'two', threadId: 'named' }] });
+    await pawl.batches.wait(id);
+    expect((await pawl.threads.list()).items.map((thread) => thread.id)).toEqual(['named']);
+    await pawl.batches.delete(id);
+    await pawl.threads.delete('named');
+  });
+
   test("deleting an item's thread leaves its batch's workflow, and prune takes the batch whole", async () => {
     const pawl = stack.pawl.forOwner('batcher');
     const secret = randomUUID();

@@ -1,6 +1,7 @@
 import { PawlError } from '../../core/errors.js';
 import { assertId } from '../../core/limits.js';
 import type { StoredMessage, Thread, ThreadInfo, ThreadState } from '../../core/version-types.js';
+import { batchTables } from '../../store/batches/tables.js';
 import { isoTime } from '../../store/ids.js';
 import { findMessage, readMessageLineage } from '../../store/message-versions.js';
 import { readConversation } from '../../store/messages.js';
@@ -32,20 +33,21 @@ export function noSuchVersion(id: string): PawlError {
   );
 }
 
-/** The most recently changed first. The threads of batches and evals are found through their items. */
+/** The most recently changed first. Threads that batches and evals made up are found through their items. */
 export async function listThreads({ store, owner }: Session, page: PageOptions = {}): Promise<Page<ThreadInfo>> {
   const limit = pageLimit(page.limit);
   const before = readCursor(page.cursor);
-  let query = store.db
+  let query = batchTables(store.db)
     .selectFrom('threads')
     .selectAll()
-    .where(({ not, exists, selectFrom }) =>
-      not(
-        exists(
-          selectFrom('runs').select('key').whereRef('thread_id', '=', 'threads.id').where('batch_id', 'is not', null),
-        ),
-      ),
-    );
+    .where(({ not, exists, selectFrom }) => {
+      const batchRuns = selectFrom('runs').select('runs.key').whereRef('runs.thread_id', '=', 'threads.id');
+      const naming = batchRuns
+        .innerJoin('batches', 'batches.id', 'runs.batch_id')
+        .innerJoin('batch_items', 'batch_items.batch_key', 'batches.key')
+        .whereRef('batch_items.thread_id', '=', 'threads.id');
+      return not(exists(batchRuns.where('batch_id', 'is not', null))).or(exists(naming));
+    });
   if (owner !== null) query = query.where('owner', '=', owner);
   if (before) query = query.where((eb) => eb(eb.refTuple('updated_at', 'id'), '<', eb.tuple(...before)));
   const rows = await query
