@@ -1,5 +1,6 @@
 import type { ErrorCode, ErrorInfo } from '../../src/core/errors.js';
 import type { RunResult } from '../../src/core/run-types.js';
+import { RUN_BUDGET } from '../../src/fleet/budgets/accounts.js';
 import { changeBatch, isRunningIn } from '../../src/store/batches/batches.js';
 import { changeItem, releaseThreads } from '../../src/store/batches/items.js';
 import { hasMoved, type StartedItem } from '../../src/store/batches/slots.js';
@@ -94,7 +95,7 @@ function wasInterrupted(batch: BatchRecord, item: StartedItem, { code }: ErrorIn
 }
 
 async function blocksOthers(db: Queries, runKey: string, error: ErrorInfo): Promise<boolean> {
-  if (error.code === 'budget_exceeded') return !error.message.includes("the run's budget");
+  if (error.code === 'budget_exceeded') return !error.message.includes(RUN_BUDGET);
   if (error.code !== 'all_models_failed') return BLOCKING.includes(error.code);
   const calls = await db
     .selectFrom('calls')

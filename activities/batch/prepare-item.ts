@@ -12,6 +12,7 @@ import type { Transaction } from '../../src/store/types.js';
 import { caller, MAX_UNEXPLAINED_ATTEMPTS } from '../boundary.js';
 import { type PreparedRun, prepareRun } from '../run/prepare-run.js';
 import type { Services } from '../services.js';
+import { findCall } from '../tool/find-call.js';
 
 /** Half of what the activity has, so that one item that hangs fails alone. */
 const PREPARE_LIMIT_MS = 60_000;
@@ -43,12 +44,33 @@ export async function prepareItem(services: Services, batch: BatchRecord, item: 
     timer = setTimeout(() => reject(new PawlError('unavailable', message)), PREPARE_LIMIT_MS);
   });
   try {
+    if (isRepeat) await assertNothingInDoubt(services, itemRunKey(item, item.tries));
     return { item, run, prepared: await Promise.race([preparePatiently(services, run, request), late]) };
   } catch (cause) {
     if (isOutage(cause)) throw cause;
     return { item, run, cause };
   } finally {
     clearTimeout(timer);
+  }
+}
+
+/** A new run would start an `atMostOnce` call again that the last was stopped in. Only `retryFailed` may decide that. */
+async function assertNothingInDoubt(services: Services, run: string): Promise<void> {
+  const unfinished = await services.store.db
+    .selectFrom('calls')
+    .select(['message_id', 'call_id'])
+    .where('run_key', '=', run)
+    .where('outcome', 'is', null)
+    .execute();
+  for (const { message_id: message, call_id: callId } of unfinished) {
+    if (message === null || callId === null) continue;
+    const { tool } = await findCall(services, { run, message, callId });
+    if (!tool.atMostOnce) continue;
+    const advice = 'Check whether it took effect before you retry the failed items.';
+    throw new PawlError(
+      'tool_failed',
+      `The item was stopped while "${tool.name}" ran, and it is \`atMostOnce\`. ${advice}`,
+    );
   }
 }
 

@@ -1,7 +1,7 @@
 import { assertId } from '../core/limits.js';
 import type { RunInfo, RunStatus } from '../core/run-types.js';
 import { toRunInfo } from '../store/runs.js';
-import { type Page, type PageOptions, pageLimit, readCursor, toPage } from './paging.js';
+import { newestFirst, type Page, type PageOptions } from './paging.js';
 import type { Session } from './session.js';
 
 export interface RunFilter extends PageOptions {
@@ -24,8 +24,6 @@ const COLUMNS = {
 
 /** Newest first. */
 export async function listRuns({ store, owner }: Session, filter: RunFilter = {}): Promise<Page<RunInfo>> {
-  const limit = pageLimit(filter.limit);
-  const before = readCursor(filter.cursor);
   let query = store.db.selectFrom('runs').selectAll();
   for (const [field, column] of Object.entries(COLUMNS)) {
     const value = filter[field as keyof typeof COLUMNS];
@@ -35,11 +33,6 @@ export async function listRuns({ store, owner }: Session, filter: RunFilter = {}
   }
   if ((filter.batchId ?? filter.threadId ?? filter.parentId) === undefined) query = query.where('batch_id', 'is', null);
   if (owner !== null) query = query.where('owner', '=', owner);
-  if (before) query = query.where((eb) => eb(eb.refTuple('created_at', 'key'), '<', eb.tuple(...before)));
-  const rows = await query
-    .orderBy('created_at', 'desc')
-    .orderBy('key', 'desc')
-    .limit(limit + 1)
-    .execute();
-  return toPage(rows, limit, { item: toRunInfo, position: (row) => [row.created_at, row.key] });
+  const page = await newestFirst(query, ['created_at', 'key'], filter);
+  return { ...page, items: page.items.map(toRunInfo) };
 }

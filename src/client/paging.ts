@@ -1,3 +1,4 @@
+import { type SelectQueryBuilder, sql } from 'kysely';
 import { PawlError } from '../core/errors.js';
 
 const MAX_PAGE = 1000;
@@ -42,4 +43,23 @@ export function toPage<Row, Item>(
   return last === undefined
     ? { items }
     : { items, next: Buffer.from(as.position(last).join(' ')).toString('base64url') };
+}
+
+/** A page of a query's rows from new to old, by a time and a key that breaks its ties. */
+export async function newestFirst<Tables, Table extends keyof Tables, Row>(
+  query: SelectQueryBuilder<Tables, Table, Row>,
+  [time, key]: [keyof Row & string, keyof Row & string],
+  options: PageOptions,
+): Promise<Page<Row>> {
+  const limit = pageLimit(options.limit);
+  const before = readCursor(options.cursor);
+  const older = before
+    ? query.where(sql<boolean>`(${sql.ref(time)}, ${sql.ref(key)}) < (${before[0]}, ${before[1]})`)
+    : query;
+  const rows = await older
+    .orderBy(sql.ref(time), 'desc')
+    .orderBy(sql.ref(key), 'desc')
+    .limit(limit + 1)
+    .execute();
+  return toPage(rows as Row[], limit, { item: (row) => row, position: (row) => [row[time], row[key]] as Position });
 }

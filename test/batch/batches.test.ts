@@ -33,6 +33,12 @@ const stack = useTestApp(
       typed: agent({ model, output: z.object({ n: z.number() }), instructions: ({ shop }) => `Work for ${shop}.` }),
       chained: agent({ model: [model, 'anthropic/claude-haiku-4-5'] }),
       pipeline: agent({ model, steps: [act('charge'), act('ship')] }),
+      once: agent({
+        model,
+        steps: [
+          act('wire', { atMostOnce: true, execute: () => (ran.push('wire') > 1 ? 'sent' : new Promise(() => {})) }),
+        ],
+      }),
       gated: agent({ model, steps: [act('pay', { needsApproval: true })] }),
       looping: agent({ model, tools: [act('look')], maxTurns: 30 }),
       boss: agent({ model, tools: [helper] }),
@@ -386,4 +392,17 @@ test('pawl batch checks a file, says why it paused, resumes, and writes a table'
 test('the progress line has the rate, the cost and the time left', () => {
   const batch = { total: 10_000, completed: 2490, failed: 10, waiting: 0, costUsd: 1.5 };
   expect(progressLine(batch, 25)).toBe('█████░░░░░░░░░░░░░░░ 2,500/10,000 · 25.0/s · $1.50 · 5 min left · 10 failed');
+});
+
+test('an atMostOnce tool that a cancel cut short starts again only when the failed items are retried', async () => {
+  stack.provider.script(obey);
+  const { id } = await stack.pawl.batches.start({ agent: 'once', items: ['a'] });
+  await until(() => expect(ran).toEqual(['wire']));
+  await stack.pawl.batches.cancel(id);
+  expect(await resume(id)).toMatchObject({ failed: 1 });
+  expect([(await rows(id))[0].error.message, ran]).toEqual([
+    expect.stringContaining('whether it took effect'),
+    ['wire'],
+  ]);
+  expect(await resume(id, { retryFailed: true })).toMatchObject({ completed: 1 });
 });

@@ -8,7 +8,7 @@ import { findSavedAgent, readTags, type SavedAgentRow, savedAgentTables } from '
 import type { VersionRow } from '../../store/tables.js';
 import type { Queries } from '../../store/types.js';
 import { toVersion } from '../../store/versions.js';
-import { type Page, type PageOptions, pageLimit, readCursor, toPage } from '../paging.js';
+import { newestFirst, type Page, type PageOptions, pageLimit, readCursor, toPage } from '../paging.js';
 import type { Session } from '../session.js';
 
 export interface SavedAgent {
@@ -67,8 +67,6 @@ export async function loadAgent(
 
 /** Newest first. */
 export async function listAgents({ store, owner }: Session, filter: SavedAgentFilter = {}): Promise<Page<SavedAgent>> {
-  const limit = pageLimit(filter.limit);
-  const before = readCursor(filter.cursor);
   const tables = savedAgentTables(store.db);
   let query = tables
     .selectFrom('saved_agents')
@@ -82,13 +80,7 @@ export async function listAgents({ store, owner }: Session, filter: SavedAgentFi
     query = query.where('lineage_id', 'in', labelled.where('kind', '=', kind).where('value', '=', value));
   }
   if (!filter.includeDeleted) query = query.where('deleted_at', 'is', null);
-  if (before) query = query.where((eb) => eb(eb.refTuple('created_at', 'lineage_id'), '<', eb.tuple(...before)));
-  const rows = await query
-    .orderBy('created_at', 'desc')
-    .orderBy('lineage_id', 'desc')
-    .limit(limit + 1)
-    .execute();
-  const page = toPage(rows, limit, { item: (row) => row, position: (row) => [row.created_at, row.lineage_id] });
+  const page = await newestFirst(query, ['created_at', 'lineage_id'], filter);
   return { ...page, items: await describeAgents(store.db, page.items) };
 }
 

@@ -7,7 +7,7 @@ import { countItems } from '../../store/batches/items.js';
 import { type BatchRecord, batchTables } from '../../store/batches/tables.js';
 import { isoTime } from '../../store/ids.js';
 import { outlastOutage } from '../../store/outage.js';
-import { type Page, type PageOptions, pageLimit, readCursor, toPage } from '../paging.js';
+import { newestFirst, type Page, type PageOptions } from '../paging.js';
 import { isOwn, method, type Session } from '../session.js';
 import { PATIENCE_MS } from '../watchdog.js';
 import { cancelBatch, checkBatch, type ResumeOptions, resumeBatch } from './control.js';
@@ -84,23 +84,15 @@ export async function batchInfo({ store }: Session, batch: BatchRecord): Promise
   };
 }
 
-async function listBatches(session: Session, kind: Kind, page: PageOptions = {}): Promise<Page<BatchInfo>> {
-  const limit = pageLimit(page.limit);
-  const before = readCursor(page.cursor);
+async function listBatches(session: Session, kind: Kind, options: PageOptions = {}): Promise<Page<BatchInfo>> {
   let query = batchTables(session.store.db)
     .selectFrom('batches')
     .selectAll()
     .where('kind', '=', kind)
     .where('status', '!=', 'loading');
   if (session.owner !== null) query = query.where('owner', '=', session.owner);
-  if (before) query = query.where((eb) => eb(eb.refTuple('created_at', 'key'), '<', eb.tuple(...before)));
-  const rows = await query
-    .orderBy('created_at', 'desc')
-    .orderBy('key', 'desc')
-    .limit(limit + 1)
-    .execute();
-  const { items, ...rest } = toPage(rows, limit, { item: (row) => row, position: (row) => [row.created_at, row.key] });
-  return { items: await Promise.all(items.map((row) => batchInfo(session, row))), ...rest };
+  const page = await newestFirst(query, ['created_at', 'key'], options);
+  return { ...page, items: await Promise.all(page.items.map((row) => batchInfo(session, row))) };
 }
 
 async function waitForBatch(

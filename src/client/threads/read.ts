@@ -11,7 +11,7 @@ import { findThread, threadModel } from '../../store/threads.js';
 import { readLineage } from '../../store/trees.js';
 import type { Queries } from '../../store/types.js';
 import { toVersion } from '../../store/versions.js';
-import { type Page, type PageOptions, pageLimit, readCursor, toPage } from '../paging.js';
+import { newestFirst, type Page, type PageOptions } from '../paging.js';
 import { isOwn, type Session } from '../session.js';
 import type { AnyVersion } from './types.js';
 
@@ -35,8 +35,6 @@ export function noSuchVersion(id: string): PawlError {
 
 /** The most recently changed first. Threads that batches and evals made up are found through their items. */
 export async function listThreads({ store, owner }: Session, page: PageOptions = {}): Promise<Page<ThreadInfo>> {
-  const limit = pageLimit(page.limit);
-  const before = readCursor(page.cursor);
   let query = batchTables(store.db)
     .selectFrom('threads')
     .selectAll()
@@ -49,13 +47,8 @@ export async function listThreads({ store, owner }: Session, page: PageOptions =
       return not(exists(batchRuns.where('batch_id', 'is not', null))).or(exists(naming));
     });
   if (owner !== null) query = query.where('owner', '=', owner);
-  if (before) query = query.where((eb) => eb(eb.refTuple('updated_at', 'id'), '<', eb.tuple(...before)));
-  const rows = await query
-    .orderBy('updated_at', 'desc')
-    .orderBy('id', 'desc')
-    .limit(limit + 1)
-    .execute();
-  return toPage(rows, limit, { item: toThreadInfo, position: (row) => [row.updated_at, row.id] });
+  const found = await newestFirst(query, ['updated_at', 'id'], page);
+  return { ...found, items: found.items.map(toThreadInfo) };
 }
 
 function toThreadInfo(row: ThreadRow): ThreadInfo {

@@ -5,6 +5,9 @@ import { digest } from '../../store/ids.js';
 import { runBudgetKey } from '../tables.js';
 import type { AttemptScope, BudgetConfig, BudgetPeriod } from '../types.js';
 
+/** How an error names a run's own budget, which a batch tells from one that its items share. */
+export const RUN_BUDGET = "the run's budget";
+
 /** One sum that an attempt draws on. */
 export interface Account {
   key: string;
@@ -20,7 +23,7 @@ const DAY_MS = 24 * HOUR_MS;
 
 export async function accountsOf(budgets: Record<string, BudgetConfig>, scope: AttemptScope): Promise<Account[]> {
   const accounts = scope.runBudgets.map(
-    ({ runKey, usd }): Account => ({ key: runBudgetKey(runKey), label: "the run's budget", usd, endsAt: null }),
+    ({ runKey, usd }): Account => ({ key: runBudgetKey(runKey), label: RUN_BUDGET, usd, endsAt: null }),
   );
   for (const [name, budget] of Object.entries(budgets)) {
     try {

@@ -56,10 +56,12 @@ export async function runChain(models: readonly string[], run: Run, mayWait = tr
     return runChain(models, run, false);
   }
   const last = failures.at(-1) as Failure;
-  if (failures.length === 1) throw new ModelError(last);
+  const paid = rejected[0] && totalOf(rejected[0], rejected.slice(1));
+  const spent = paid && { usage: paid.usage, costUsd: paid.costUsd ?? undefined };
+  if (failures.length === 1) throw new ModelError({ ...last, ...spent });
   const { code, message } = chainError(failures);
   const retryable = failures.some((failure) => failure.retryable);
-  throw new ModelError({ ...(code === last.code && last), code, message, retryable, failures });
+  throw new ModelError({ ...(code === last.code && last), ...spent, code, message, retryable, failures });
 }
 
 /** One model's answer, asked for again while it misses the output. */
