@@ -104,13 +104,15 @@ async function send(
   const isShown = ask.for !== 'summary' && ask.for !== 'arguments';
   let sentAt: number | undefined;
   const scope: AttemptScope = {
-    ...{ attemptId: attempt.id, runId: run.id, agent: run.agent, owner: run.owner, batchId: run.batch_id },
-    ...{
-      context: await scopingContext(services, config),
-      runBudgets: config.budgets,
-      cache: cache ?? undefined,
-      emit: writer.push,
-    },
+    attemptId: attempt.id,
+    runId: run.id,
+    agent: run.agent,
+    owner: run.owner,
+    batchId: run.batch_id,
+    context: await scopingContext(services, config),
+    runBudgets: config.budgets,
+    cache: cache ?? undefined,
+    emit: writer.push,
     onSend: () => {
       sentAt = Date.now();
     },

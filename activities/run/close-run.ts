@@ -94,7 +94,12 @@ async function resultOf(
   const calls = finalCalls && last && toolCallsOf(last.message).filter(({ id }) => finalCalls.includes(id));
   return {
     output: output === undefined ? text : 'value' in output ? output.value : await readContent<Json>(db, output.stored),
-    ...{ text, threadId: run.thread_id, ...spendOf(run), model, failures, finishReason },
+    text,
+    threadId: run.thread_id,
+    ...spendOf(run),
+    model,
+    failures,
+    finishReason,
     ...(run.workflow_step !== null && { workflowStep: progress?.workflowStep }),
     ...(deniedStep !== undefined && { deniedStep }),
     ...(calls && { toolCalls: calls.map(({ id, name, input }) => ({ id, name, input })) }),

@@ -52,7 +52,11 @@ export async function prepareRun(services: Services, run: RunRow, request: Check
       ...pinned,
       tools: pinned.tools.filter((_, index) => options.tools?.includes(names[index] as string) ?? true),
     },
-    ...{ overrides, instructions, context, callerTools: options.callerTools, models: [] },
+    overrides,
+    instructions,
+    context,
+    callerTools: options.callerTools,
+    models: [],
     budgets: budgetUsd === Infinity ? above : [{ runKey: run.key, usd: budgetUsd }, ...above],
   };
   const config = await assembleConfig(services.definitions, unrouted);

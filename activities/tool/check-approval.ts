@@ -80,14 +80,17 @@ async function ask(
   const { tool, input, config } = call;
   const now = Date.now();
   const approval: ApprovalRow = {
-    ...{ run_key: run.key, call_id: address.callId, message_id: address.message },
+    run_key: run.key,
+    call_id: address.callId,
+    message_id: address.message,
     root_key: (JSON.parse(run.ancestors) as string[]).at(-1) ?? run.key,
-    ...{
-      tool: tool.name,
-      tool_version: config.versions.tools[config.tools.indexOf(tool)] as string,
-      input: JSON.stringify(input),
-    },
-    ...{ status: 'pending', answer: null, delivered: 0, created_at: now },
+    tool: tool.name,
+    tool_version: config.versions.tools[config.tools.indexOf(tool)] as string,
+    input: JSON.stringify(input),
+    status: 'pending',
+    answer: null,
+    delivered: 0,
+    created_at: now,
     expires_at: now + toMs(tool.approvalTimeout ?? DEFAULT_APPROVAL_TIMEOUT),
   };
   // After a reset, another reply may have a call of the same id.

@@ -67,7 +67,16 @@ export function compileAgent(
     const needed = order.length + (endsInTool ? 0 : 1);
     if (maxTurns < needed) throw new Error(`Its forced calls and its answer take ${needed} turns. Raise \`maxTurns\`.`);
     const settings: AgentSettings = {
-      ...{ name, model, steps, toolChoice, timeout, maxTurns, budgetUsd, retry, window, cache },
+      name,
+      model,
+      steps,
+      toolChoice,
+      timeout,
+      maxTurns,
+      budgetUsd,
+      retry,
+      window,
+      cache,
       output: typeof output === 'string' ? output : within('output', () => toJsonSchema(output)),
       refined: typeof output !== 'string' && isStandardSchema(output),
       sampling: samplingOf(definition),

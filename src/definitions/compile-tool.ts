@@ -38,8 +38,15 @@ const TOOL_RULES: FieldRules<ToolDefinition> = {
 };
 
 const MCP_RULES = {
-  ...{ name: is.toolName, only: is.textList, prefix: is.toolName, url: is.text, headers: is.object },
-  ...{ command: is.text, args: is.textList, env: is.object, cwd: is.text },
+  name: is.toolName,
+  only: is.textList,
+  prefix: is.toolName,
+  url: is.text,
+  headers: is.object,
+  command: is.text,
+  args: is.textList,
+  env: is.object,
+  cwd: is.text,
   ...CALL_RULES,
 };
 

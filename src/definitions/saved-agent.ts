@@ -68,15 +68,23 @@ interface Host {
 const MAX_DEFINITION_BYTES = 512 * 1024;
 
 const SUB_AGENT_RULES: FieldRules<SavedSubAgent> = {
-  ...{ agent: is.text, name: is.toolName, description: is.text, inputSchema: is.object },
-  ...{ needsApproval: is.flag, approvalTimeout: is.duration },
+  agent: is.text,
+  name: is.toolName,
+  description: is.text,
+  inputSchema: is.object,
+  needsApproval: is.flag,
+  approvalTimeout: is.duration,
 };
 
 const { agent: _agent, ...SHARED_RULES } = SUB_AGENT_RULES;
 
 const INLINE_RULES: FieldRules<SavedInlineTool> = {
   ...SHARED_RULES,
-  ...{ outputSchema: is.object, source: is.text, timeout: is.duration, retry: is.object, atMostOnce: is.flag },
+  outputSchema: is.object,
+  source: is.text,
+  timeout: is.duration,
+  retry: is.object,
+  atMostOnce: is.flag,
 };
 
 /** The names of saved agents fit a tool's, so that any can be a sub-agent. None can be taken for a model. */

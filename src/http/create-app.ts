@@ -93,7 +93,10 @@ function serviceOf<A extends App>(options: HttpAppOptions<A>): Service {
   );
   setMaxListeners(0, signal);
   return {
-    ...{ app, gateway, agents: new Map(agents), http: checkHttpOptions(app.http) },
+    app,
+    gateway,
+    agents: new Map(agents),
+    http: checkHttpOptions(app.http),
     operator: pawl as unknown as Pawl,
     token: tokenOf(options.token, env),
     temporalUiUrl: options.temporalUiUrl ?? (env.PAWL_TEMPORAL_UI_URL?.trim() || undefined),

@@ -21,7 +21,10 @@ function describe({ operation, isOpen }: Route): RouteConfig {
     ? Object.fromEntries(statuses.map((status) => [status, { description: MEANINGS[status], content: json(reply) }]))
     : !responses && { 204: { description: 'Done' } };
   return {
-    ...{ operationId: id, method, path, summary },
+    operationId: id,
+    method,
+    path,
+    summary,
     tags: [path.split('/')[2] ?? 'service'],
     security: isOpen ? [] : [{ bearer: [] }],
     request: { params, query, headers, body: body && { required: !body.safeParse({}).success, content: json(body) } },

@@ -49,12 +49,18 @@ export async function commitThread(
   await tx.db
     .insertInto('versions')
     .values((eb) => ({
-      ...{ id, kind: 'thread' as const, lineage_id: thread.lineage_id, parent_id: thread.version_id },
+      id,
+      kind: 'thread' as const,
+      lineage_id: thread.lineage_id,
+      parent_id: thread.version_id,
       seq: eb
         .selectFrom('versions')
         .select((inner) => inner(inner.fn.coalesce(inner.fn.max('seq'), inner.lit(0)), '+', inner.lit(1)).as('seq'))
         .where('lineage_id', '=', thread.lineage_id),
-      ...{ thread_id: thread.id, owner: thread.owner, change, created_at: now },
+      thread_id: thread.id,
+      owner: thread.owner,
+      change,
+      created_at: now,
       json: JSON.stringify({ threadId: thread.id, ...state } satisfies ThreadState),
     }))
     .execute();

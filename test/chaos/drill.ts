@@ -83,7 +83,12 @@ async function gather(drill: Drill, dir: string, cleanups: (() => Promise<unknow
 
   const known = { jobs, seen, attempts: journal() };
   return {
-    ...{ ...known, batch, workflows, asked: provider.log, refusals: provider.refusals(), mishaps: workers.mishaps },
+    ...known,
+    batch,
+    workflows,
+    asked: provider.log,
+    refusals: provider.refusals(),
+    mishaps: workers.mishaps,
     accounts: await readAccounts(pawl, await listAllRuns(pawl, BATCH_ID), known),
     ledger: await readLedger(databaseUrl),
     spentTokens: (await pawl.spend({}))[0].inputTokens,

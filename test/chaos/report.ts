@@ -40,7 +40,9 @@ export function saveEvidence(dir: string, { accounts, asked, ledger }: Evidence)
     runs: accounts.map(({ job, info, events, messages }) => ({ job, info, events, messages })),
     provider: asked.map(({ request: { outcome, receivedAt, protocol }, ...rest }) => ({
       ...rest,
-      ...{ outcome, receivedAt, protocol },
+      outcome,
+      receivedAt,
+      protocol,
     })),
     ledger,
   };

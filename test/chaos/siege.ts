@@ -78,7 +78,10 @@ export async function besiege(site: Site, load: Load): Promise<{ seen: Map<strin
       const attempts = attemptsNow();
       const release = () => openGate(dir, gate);
       const did = await strike({
-        ...{ ...site, dice, pause, release },
+        ...site,
+        dice,
+        pause,
+        release,
         holders: Object.fromEntries(held.map(([name], index) => [name, attempts[index]?.pid ?? workers.pids()[0]])),
         returned: () => until(() => attempts.every((one) => !one || site.journal().get(one.id).ended), signal),
       });

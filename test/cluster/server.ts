@@ -59,8 +59,13 @@ export async function productionServer({ bin, dir, postgres }): Promise<Temporal
       cwd: dir,
       stdio: ['ignore', log, log],
       env: {
-        ...{ DB: 'postgres12', DB_PORT: port, POSTGRES_SEEDS: LOOPBACK, POSTGRES_USER: username },
-        ...{ POSTGRES_PWD: password, BIND_ON_IP: LOOPBACK, ...ports },
+        DB: 'postgres12',
+        DB_PORT: port,
+        POSTGRES_SEEDS: LOOPBACK,
+        POSTGRES_USER: username,
+        POSTGRES_PWD: password,
+        BIND_ON_IP: LOOPBACK,
+        ...ports,
         DYNAMIC_CONFIG_FILE_PATH: deployed('dynamic-config.yaml'),
       },
     });

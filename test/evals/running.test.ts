@@ -65,8 +65,15 @@ test('answers, scores and judges every trial of models and agents', async () => 
   expect(
     report.trials.find((trial) => trial.contestant === 'adder' && trial.case === '3' && trial.repeat === 2),
   ).toEqual({
-    ...{ contestant: 'adder', case: '3', repeat: 2, answer: '4', model: GOOD, toolsCalled: ['add'] },
-    ...{ costUsd: 0.005, judgeCostUsd: 0.001, latencyMs: expect.any(Number) },
+    contestant: 'adder',
+    case: '3',
+    repeat: 2,
+    answer: '4',
+    model: GOOD,
+    toolsCalled: ['add'],
+    costUsd: 0.005,
+    judgeCostUsd: 0.001,
+    latencyMs: expect.any(Number),
     scores: { exact: { value: 1 }, brief: { value: 1 }, tools: { value: 1 } },
     judgement: { reason: 'Checked.', scores: { accuracy: 5, completeness: 5, clarity: 5 } },
   });

@@ -22,7 +22,8 @@ test('answers for an agent and for a model that the app allows, and lists both',
   stack.provider.script(() => ({ text: 'Hello', usage: { inputTokens: 7, outputTokens: 2 } }));
   const reply = await ask({ temperature: 0.3, max_tokens: 50, user: 'u1', stop: null });
   expect(reply).toMatchObject({
-    ...{ object: 'chat.completion', model: 'chat' },
+    object: 'chat.completion',
+    model: 'chat',
     choices: [{ message: { role: 'assistant', content: 'Hello' }, finish_reason: 'stop' }],
     usage: { prompt_tokens: 7, completion_tokens: 2, total_tokens: 9 },
   });
@@ -46,7 +47,9 @@ test.each([false, true])(
     stack.provider.script([call('weather', { city: 'Oslo' }), 'Cold']);
     const weather = { ...tools[0].function, parse: JSON.parse, function: ({ city }) => `${city}: -3` };
     const runner = client().chat.completions.runTools({
-      ...{ model: 'chat', messages, stream },
+      model: 'chat',
+      messages,
+      stream,
       tools: [{ type: 'function', function: weather }],
     });
     expect(await runner.finalContent()).toBe('Cold');
@@ -136,7 +139,9 @@ test.each([false, true])(
 test('a hang-up before the stream has begun cancels the run too', async () => {
   stack.provider.script(() => ({ text: pieces(gate().opened) }));
   const response = await createHttpApp({ app, pawl: stack.pawl, env: {} }).request('/v1/chat/completions', {
-    ...{ method: 'POST', headers: { 'content-type': 'application/json' }, signal: AbortSignal.abort() },
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    signal: AbortSignal.abort(),
     body: JSON.stringify({ model: 'chat', messages, stream: true }),
   });
   const run = stack.pawl.run(response.headers.get('pawl-run-id'));

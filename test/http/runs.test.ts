@@ -23,7 +23,11 @@ test('starts a run, waits for it, and gives the same run for the same id', async
   const first = await start({ id }, '?wait=true');
   expect(first.status).toBe(200);
   expect(first.body).toMatchObject({
-    ...{ id, status: 'completed', output: 'Hello', text: 'Hello', costUsd: 0.000075 },
+    id,
+    status: 'completed',
+    output: 'Hello',
+    text: 'Hello',
+    costUsd: 0.000075,
     usage: { inputTokens: 10, outputTokens: 5 },
   });
   expect((await start({ id })).body).toEqual(first.body);
@@ -34,7 +38,9 @@ test('starts a run, waits for it, and gives the same run for the same id', async
   const spend = await service.as().get('/v1/spend?by=agent,model');
   expect(spend.body.items).toMatchObject([{ agent: 'chat', model: 'openai/gpt-4o', attempts: 1, costUsd: 0.000075 }]);
   expect((await service.as().get('/v1/info')).body).toMatchObject({
-    ...{ owner: null, namespace: 'default', temporalUiUrl: 'http://127.0.0.1:8233' },
+    owner: null,
+    namespace: 'default',
+    temporalUiUrl: 'http://127.0.0.1:8233',
     allows: { options: false, models: false },
   });
 });

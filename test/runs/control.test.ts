@@ -227,7 +227,10 @@ describe('one thread', () => {
       (event) => event.activityTaskScheduledEventAttributes?.activityType.name === 'callTool',
     );
     await temporal.workflowService.resetWorkflowExecution({
-      ...{ namespace: 'default', requestId: randomUUID(), reason: 'again', workflowExecution: { workflowId: run.id } },
+      namespace: 'default',
+      requestId: randomUUID(),
+      reason: 'again',
+      workflowExecution: { workflowId: run.id },
       workflowTaskFinishEventId: scheduled.activityTaskScheduledEventAttributes.workflowTaskCompletedEventId,
     });
     expect((await temporal.workflow.getHandle(run.id).result()).output).toBe('Second');

@@ -78,7 +78,12 @@ async function advance(chunk: Chunk, thorough: boolean): Promise<Advance['again'
   const move = chunk.move.splice(0);
   const leaving = [...close.map(({ run }) => run), ...move.map(({ state }) => state.run)];
   const request = {
-    ...{ batch, close, move, thorough, held: [...held.keys()], plans: Object.keys(plans) },
+    batch,
+    close,
+    move,
+    thorough,
+    held: [...held.keys()],
+    plans: Object.keys(plans),
     room: chunk.isFull ? 0 : MAX_HELD - held.size + leaving.length,
     interrupted: CancellationScope.current().consideredCancelled,
   };

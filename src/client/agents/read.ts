@@ -121,7 +121,10 @@ async function describeAgents(db: Queries, rows: SavedAgentRow[]): Promise<Saved
   return rows.map((row) => {
     const { id, seq, json } = versions.get(row.version_id) as VersionRow;
     return {
-      ...{ name: row.name, version: seq, versionId: id, definition: JSON.parse(json) as SavedAgentDefinition },
+      name: row.name,
+      version: seq,
+      versionId: id,
+      definition: JSON.parse(json) as SavedAgentDefinition,
       tags: tags.get(row.lineage_id) ?? [],
       createdAt: isoTime(row.created_at),
       updatedAt: isoTime(row.updated_at),

@@ -72,7 +72,10 @@ export async function resumeBatch(
     const hasStopped = batch.status !== 'running' || (!isAlive && batch.epoch === seen.epoch);
     if (hasStopped && batch.status !== 'cancelled') await carryOverParked(tx.db, batch);
     await changeBatch(tx, batch, {
-      ...{ status: 'running', error: null, blocked_lanes: '[]', concurrency: concurrency ?? batch.concurrency },
+      status: 'running',
+      error: null,
+      blocked_lanes: '[]',
+      concurrency: concurrency ?? batch.concurrency,
       ...(retries && { failed: 0 }),
       ...(hasStopped && { epoch: batch.epoch + 1, chunk: null }),
     });

@@ -72,9 +72,14 @@ export async function batchInfo({ store }: Session, batch: BatchRecord): Promise
   const { id, total, completed, failed, concurrency } = batch;
   const status = batch.status as BatchStatus;
   return {
-    ...{ id, name: JSON.parse(batch.name) as string, status },
+    id,
+    name: JSON.parse(batch.name) as string,
+    status,
     ...(batch.error !== null && { error: JSON.parse(batch.error) as ErrorInfo }),
-    ...{ total, completed, failed, concurrency },
+    total,
+    completed,
+    failed,
+    concurrency,
     waiting: status === 'running' || status === 'paused' ? await countItems(store.db, batch.key, 'parked') : 0,
     usage: { inputTokens: batch.input_tokens, outputTokens: batch.output_tokens },
     costUsd: batch.cost_usd,

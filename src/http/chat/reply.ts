@@ -16,7 +16,9 @@ export interface Chat {
 export function completionOf({ head, options }: Chat, result: RunResult<unknown>): Completion {
   const { inputTokens, outputTokens } = result.usage;
   return {
-    ...{ ...head, object: 'chat.completion', choices: [choiceOf(result, options)] },
+    ...head,
+    object: 'chat.completion',
+    choices: [choiceOf(result, options)],
     usage: { prompt_tokens: inputTokens, completion_tokens: outputTokens, total_tokens: inputTokens + outputTokens },
   };
 }
@@ -26,7 +28,8 @@ function choiceOf({ output, text, toolCalls = [], finishReason }: RunResult<unkn
   const calls = toolCalls
     .filter(({ name }) => options.callerTools?.some((tool) => tool.name === name))
     .map(({ id, name, input }) => ({
-      ...{ id, type: 'function' as const },
+      id,
+      type: 'function' as const,
       function: { name, arguments: JSON.stringify(input) },
     }));
   const choice = { index: 0, logprobs: null } as const;

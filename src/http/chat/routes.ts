@@ -16,8 +16,12 @@ import { type ChatBody, ChatCompletion, ChatHeaders, ChatModel, ChatRequest } fr
 export const chatRoutes: Route[] = [
   route(
     {
-      ...{ id: 'createChatCompletion', method: 'post', path: '/v1/chat/completions' },
-      ...{ summary: "Run an agent or a model in OpenAI's protocol", headers: ChatHeaders, body: ChatRequest },
+      id: 'createChatCompletion',
+      method: 'post',
+      path: '/v1/chat/completions',
+      summary: "Run an agent or a model in OpenAI's protocol",
+      headers: ChatHeaders,
+      body: ChatRequest,
       responses: {
         200: {
           description: 'The reply, or with `stream` its chunks',
@@ -42,7 +46,9 @@ export const chatRoutes: Route[] = [
       const run = await pawl.start(model, { id, input: admitMessages(service, messages), context, options });
       c.header('Pawl-Run-Id', id);
       const chat: Chat = {
-        ...{ run, options, head: { id, model, created: Math.floor(Date.now() / 1000) } },
+        run,
+        options,
+        head: { id, model, created: Math.floor(Date.now() / 1000) },
         isLive: headers['pawl-live-tokens'] === 'true',
         includeUsage: body.stream_options?.include_usage ?? false,
       };
@@ -53,7 +59,10 @@ export const chatRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'listModels', method: 'get', path: '/v1/models', summary: 'List what `model` may name' },
+      id: 'listModels',
+      method: 'get',
+      path: '/v1/models',
+      summary: 'List what `model` may name',
       reply: z.object({ object: z.literal('list'), data: z.array(ChatModel) }),
     },
     async (call) => ({ object: 'list' as const, data: (await modelNames(call)).map(toModel) }),

@@ -23,7 +23,11 @@ export const agentRoutes: Route[] = [
     { id: 'listAgents', method: 'get', path: '/v1/agents', summary: "List the app's agents", reply: listOf(AgentInfo) },
     async ({ service, owner }) => ({
       items: [...service.agents.values()].map(({ settings: { name, model, steps, output }, tools, definition }) => ({
-        ...{ name, description: definition.description, model, steps, output },
+        name,
+        description: definition.description,
+        model,
+        steps,
+        output,
         instructions:
           owner === null && typeof definition.instructions === 'string' ? definition.instructions : undefined,
         tools: tools.map(({ data }) => data.name),
@@ -33,7 +37,10 @@ export const agentRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'listTools', method: 'get', path: '/v1/tools', summary: 'List the tools that saved agents may name' },
+      id: 'listTools',
+      method: 'get',
+      path: '/v1/tools',
+      summary: 'List the tools that saved agents may name',
       reply: listOf(ToolInfo),
     },
     async ({ service: { app } }) => ({
@@ -45,7 +52,11 @@ export const agentRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'createSavedAgent', method: 'post', path: SAVED, summary: 'Save an agent', statuses: [201] },
+      id: 'createSavedAgent',
+      method: 'post',
+      path: SAVED,
+      summary: 'Save an agent',
+      statuses: [201],
       body: z.strictObject({ name: Name, definition: Definition, tags: Tags.optional() }),
       reply: SavedAgent,
     },
@@ -56,7 +67,10 @@ export const agentRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'listSavedAgents', method: 'get', path: SAVED, summary: 'List saved agents, newest first' },
+      id: 'listSavedAgents',
+      method: 'get',
+      path: SAVED,
+      summary: 'List saved agents, newest first',
       query: z.object({ tag: Id, provider: Id, includeDeleted: Flag, ...paging }).partial(),
       reply: pageOf(SavedAgent),
     },
@@ -64,14 +78,22 @@ export const agentRoutes: Route[] = [
   ),
   route(
     {
-      ...{ ...one, id: 'getSavedAgent', method: 'get', path: `${SAVED}/{name}`, summary: 'Load a saved agent' },
+      ...one,
+      id: 'getSavedAgent',
+      method: 'get',
+      path: `${SAVED}/{name}`,
+      summary: 'Load a saved agent',
       query: z.object({ version: z.coerce.number().int().min(1), includeDeleted: Flag }).partial(),
     },
     ({ pawl, params, query }) => pawl.agents.get(params.name, query),
   ),
   route(
     {
-      ...{ ...one, id: 'updateSavedAgent', method: 'put', path: `${SAVED}/{name}`, summary: 'Save a new version' },
+      ...one,
+      id: 'updateSavedAgent',
+      method: 'put',
+      path: `${SAVED}/{name}`,
+      summary: 'Save a new version',
       body: z.strictObject({
         definition: Definition,
         ifVersion: z.int().min(1).optional().describe('Refuses with 409 unless this is the latest version'),
@@ -92,14 +114,21 @@ export const agentRoutes: Route[] = [
   ),
   route(
     {
-      ...{ ...one, id: 'tagSavedAgent', method: 'post', path: `${SAVED}/{name}/tags`, summary: 'Add and remove tags' },
+      ...one,
+      id: 'tagSavedAgent',
+      method: 'post',
+      path: `${SAVED}/{name}/tags`,
+      summary: 'Add and remove tags',
       body: z.strictObject({ add: Tags, remove: Tags }).partial(),
     },
     ({ pawl, params, body }) => pawl.agents.tag(params.name, body),
   ),
   route(
     {
-      ...{ id: 'listSavedAgentVersions', method: 'get', path: `${SAVED}/{name}/versions`, params: one.params },
+      id: 'listSavedAgentVersions',
+      method: 'get',
+      path: `${SAVED}/{name}/versions`,
+      params: one.params,
       summary: "List a saved agent's versions, newest first",
       query: z.object(paging),
       reply: pageOf(z.object({ ...versionFields, version: z.int(), data: Definition })),

@@ -8,7 +8,10 @@ const answer = { method: 'post', params: z.object({ id: Id, callId: Id }), reply
 export const approvalRoutes: Route[] = [
   route(
     {
-      ...{ id: 'listApprovals', method: 'get', path: '/v1/approvals', summary: 'List waiting approvals, oldest first' },
+      id: 'listApprovals',
+      method: 'get',
+      path: '/v1/approvals',
+      summary: 'List waiting approvals, oldest first',
       query: z.object({ runId: Id.optional().describe('A run, with its sub-agents'), limit: Limit }),
       reply: listOf(Approval),
     },
@@ -16,14 +19,20 @@ export const approvalRoutes: Route[] = [
   ),
   route(
     {
-      ...{ ...answer, id: 'approve', path: '/v1/runs/{id}/approvals/{callId}/approve', summary: 'Approve a tool call' },
+      ...answer,
+      id: 'approve',
+      path: '/v1/runs/{id}/approvals/{callId}/approve',
+      summary: 'Approve a tool call',
       body: z.strictObject({ input: JsonObject.optional().describe("Arguments to use in place of the model's") }),
     },
     ({ pawl, params, body }) => pawl.run(params.id).approve(params.callId, body),
   ),
   route(
     {
-      ...{ ...answer, id: 'deny', path: '/v1/runs/{id}/approvals/{callId}/deny', summary: 'Deny a tool call' },
+      ...answer,
+      id: 'deny',
+      path: '/v1/runs/{id}/approvals/{callId}/deny',
+      summary: 'Deny a tool call',
       body: z.strictObject({ reason: z.string().optional().describe('Shown to the model') }),
     },
     ({ pawl, params, body }) => pawl.run(params.id).deny(params.callId, body),

@@ -21,8 +21,13 @@ const BatchRequest = z.strictObject({
 export const batchRoutes: Route[] = [
   route(
     {
-      ...{ id: 'startBatch', method: 'post', path: '/v1/batches', summary: 'Start a batch' },
-      ...{ body: BatchRequest, reply: Job, statuses: [202] },
+      id: 'startBatch',
+      method: 'post',
+      path: '/v1/batches',
+      summary: 'Start a batch',
+      body: BatchRequest,
+      reply: Job,
+      statuses: [202],
     },
     async (call) => {
       if (call.body.agent !== undefined) await admitAgent(call, call.body.agent);
@@ -32,14 +37,22 @@ export const batchRoutes: Route[] = [
   ...jobRoutes('batches', { one: 'Batch', many: 'Batches' }),
   route(
     {
-      ...{ id: 'listBatchItems', method: 'get', path: '/v1/batches/{id}/items', summary: 'List items, in input order' },
-      ...{ params: ById, query: z.object({ status: ItemStatus.optional(), ...paging }), reply: pageOf(ItemInfo) },
+      id: 'listBatchItems',
+      method: 'get',
+      path: '/v1/batches/{id}/items',
+      summary: 'List items, in input order',
+      params: ById,
+      query: z.object({ status: ItemStatus.optional(), ...paging }),
+      reply: pageOf(ItemInfo),
     },
     ({ pawl, params, query }) => pawl.batches.items(params.id, query),
   ),
   route(
     {
-      ...{ id: 'getBatchResults', method: 'get', path: '/v1/batches/{id}/results', params: ById },
+      id: 'getBatchResults',
+      method: 'get',
+      path: '/v1/batches/{id}/results',
+      params: ById,
       summary: 'Download a row for each item, in input order',
       query: z.object({ format: z.enum(['jsonl', 'csv']).default('jsonl') }),
       responses: {

@@ -11,7 +11,12 @@ import { jobRoutes } from './jobs.js';
 export const evalRoutes: Route[] = [
   route(
     {
-      ...{ id: 'startEval', method: 'post', path: '/v1/evals', summary: 'Start an eval', reply: Job, statuses: [202] },
+      id: 'startEval',
+      method: 'post',
+      path: '/v1/evals',
+      summary: 'Start an eval',
+      reply: Job,
+      statuses: [202],
       body: z.strictObject({ suite: JsonObject.describe('What a suite file holds'), ...starting }),
     },
     async (call) => call.pawl.evals.start({ ...call.body, suite: await admitSuite(call, call.body.suite) }),
@@ -19,8 +24,12 @@ export const evalRoutes: Route[] = [
   ...jobRoutes('evals', { one: 'Eval', many: 'Evals' }),
   route(
     {
-      ...{ id: 'getEvalReport', method: 'get', path: '/v1/evals/{id}/report', summary: 'Read the report so far' },
-      ...{ params: ById, reply: Report },
+      id: 'getEvalReport',
+      method: 'get',
+      path: '/v1/evals/{id}/report',
+      summary: 'Read the report so far',
+      params: ById,
+      reply: Report,
     },
     async ({ pawl, owner, params }) => {
       const report = await pawl.evals.report(params.id);
@@ -31,7 +40,10 @@ export const evalRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'getEvalPage', method: 'get', path: '/v1/evals/{id}/report.html', params: ById },
+      id: 'getEvalPage',
+      method: 'get',
+      path: '/v1/evals/{id}/report.html',
+      params: ById,
       summary: 'Read the report as a page',
       responses: { 200: { description: 'The page', content: { 'text/html': { schema: { type: 'string' } } } } },
     },

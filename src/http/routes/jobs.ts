@@ -11,8 +11,12 @@ export function jobRoutes(kind: 'batches' | 'evals', { one, many }: { one: strin
   return [
     route(
       {
-        ...{ id: `list${many}`, method: 'get', path: `/v1/${kind}`, summary: `List ${kind}, newest first` },
-        ...{ query: z.object(paging), reply: pageOf(Job) },
+        id: `list${many}`,
+        method: 'get',
+        path: `/v1/${kind}`,
+        summary: `List ${kind}, newest first`,
+        query: z.object(paging),
+        reply: pageOf(Job),
       },
       ({ pawl, query }) => pawl[kind].list(query),
     ),
@@ -29,7 +33,11 @@ export function jobRoutes(kind: 'batches' | 'evals', { one, many }: { one: strin
     ),
     route(
       {
-        ...{ ...job, id: `resume${one}`, method: 'post', path: `${path}/resume`, summary: `Go on with ${noun}` },
+        ...job,
+        id: `resume${one}`,
+        method: 'post',
+        path: `${path}/resume`,
+        summary: `Go on with ${noun}`,
         body: z.strictObject(resuming),
       },
       ({ pawl, params, body }) => pawl[kind].resume(params.id, body),

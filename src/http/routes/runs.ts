@@ -29,8 +29,14 @@ const Seq = z
 export const runRoutes: Route[] = [
   route(
     {
-      ...{ id: 'startRun', method: 'post', path: '/v1/runs', summary: 'Start a run' },
-      ...{ query: Waiting, body: RunRequest, reply: Run, statuses: [200, 202] },
+      id: 'startRun',
+      method: 'post',
+      path: '/v1/runs',
+      summary: 'Start a run',
+      query: Waiting,
+      body: RunRequest,
+      reply: Run,
+      statuses: [200, 202],
     },
     async (call) => {
       const { service, pawl, c, query } = call;
@@ -45,7 +51,10 @@ export const runRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'listRuns', method: 'get', path: '/v1/runs', summary: 'List runs, newest first' },
+      id: 'listRuns',
+      method: 'get',
+      path: '/v1/runs',
+      summary: 'List runs, newest first',
       query: z.object({ agent: Id, status: RunStatus, threadId: Id, parentId: Id, batchId: Id, ...paging }).partial(),
       reply: pageOf(RunInfo),
     },
@@ -53,15 +62,25 @@ export const runRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'getRun', method: 'get', path: '/v1/runs/{id}', summary: "Read a run's status and result" },
-      ...{ params: ById, query: Waiting, reply: Run },
+      id: 'getRun',
+      method: 'get',
+      path: '/v1/runs/{id}',
+      summary: "Read a run's status and result",
+      params: ById,
+      query: Waiting,
+      reply: Run,
     },
     ({ service, pawl, c, params, query }) => readRun(pawl.run(params.id), { service, c, ...query }),
   ),
   route(
     {
-      ...{ id: 'followRun', method: 'get', path: '/v1/runs/{id}/events', summary: "Follow a run's events" },
-      ...{ params: ById, query: z.object({ after: Seq }), headers: z.object({ 'last-event-id': Seq }) },
+      id: 'followRun',
+      method: 'get',
+      path: '/v1/runs/{id}/events',
+      summary: "Follow a run's events",
+      params: ById,
+      query: z.object({ after: Seq }),
+      headers: z.object({ 'last-event-id': Seq }),
       responses: {
         200: {
           description: 'Each event as JSON, with its `seq` as the id, up to `run_end`',
@@ -87,8 +106,13 @@ export const runRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'cancelRun', method: 'post', path: '/v1/runs/{id}/cancel', summary: 'Ask a run to stop' },
-      ...{ params: ById, reply: RunInfo, statuses: [202] },
+      id: 'cancelRun',
+      method: 'post',
+      path: '/v1/runs/{id}/cancel',
+      summary: 'Ask a run to stop',
+      params: ById,
+      reply: RunInfo,
+      statuses: [202],
     },
     async ({ pawl, params }) => {
       const run = pawl.run(params.id);
@@ -98,7 +122,10 @@ export const runRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'sendToRun', method: 'post', path: '/v1/runs/{id}/send', summary: "Add a message at a run's next turn" },
+      id: 'sendToRun',
+      method: 'post',
+      path: '/v1/runs/{id}/send',
+      summary: "Add a message at a run's next turn",
       params: ById,
       body: z.strictObject({
         message: z.union([z.string().min(1), InputMessage]),

@@ -23,8 +23,14 @@ const Info = z
 const SpendRow = z
   .object({
     ...z.object({ provider: z.string(), model: z.string(), agent: z.string(), day: z.string() }).partial().shape,
-    ...{ attempts: Count, cached: Count, failed: Count, abandoned: Count, unpriced: Count },
-    ...{ inputTokens: Count, outputTokens: Count, costUsd: z.number() },
+    attempts: Count,
+    cached: Count,
+    failed: Count,
+    abandoned: Count,
+    unpriced: Count,
+    inputTokens: Count,
+    outputTokens: Count,
+    costUsd: z.number(),
   })
   .openapi('SpendRow');
 
@@ -78,7 +84,10 @@ export const statusRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'getSpend', method: 'get', path: '/v1/spend', summary: 'Sum tokens and cost' },
+      id: 'getSpend',
+      method: 'get',
+      path: '/v1/spend',
+      summary: 'Sum tokens and cost',
       query: z
         .object({
           by: z.string().regex(RegExp(`^${GROUP}(,${GROUP})*$`), `Give some of ${SPEND_GROUPS}, with commas between`),
@@ -92,7 +101,10 @@ export const statusRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'getHealth', method: 'get', path: '/v1/health', summary: "Read the state of each model's circuit" },
+      id: 'getHealth',
+      method: 'get',
+      path: '/v1/health',
+      summary: "Read the state of each model's circuit",
       reply: listOf(ModelHealth),
     },
     async ({ pawl }) => ({ items: await pawl.health() }),

@@ -13,21 +13,29 @@ const read = { method: 'get', params: ById } as const;
 export const threadRoutes: Route[] = [
   route(
     {
-      ...{ id: 'listThreads', method: 'get', path: '/v1/threads', summary: 'List threads, latest change first' },
-      ...{ query: z.object(paging), reply: pageOf(ThreadInfo) },
+      id: 'listThreads',
+      method: 'get',
+      path: '/v1/threads',
+      summary: 'List threads, latest change first',
+      query: z.object(paging),
+      reply: pageOf(ThreadInfo),
     },
     ({ pawl, query }) => pawl.threads.list(query),
   ),
   route(
     {
-      ...{ id: 'importThread', method: 'post', path: '/v1/threads', summary: 'Make a thread from a transcript' },
+      id: 'importThread',
+      method: 'post',
+      path: '/v1/threads',
+      summary: 'Make a thread from a transcript',
       body: z.strictObject({
         id: Id.optional(),
         messages: z.array(InputMessage).min(1),
         workflowStep: Count.nullish(),
         model: z.array(Id).min(1).nullish(),
       }),
-      ...{ reply: Thread, statuses: [201] },
+      reply: Thread,
+      statuses: [201],
     },
     ({ service, pawl, body: { id, messages, ...state } }) => {
       // A thread's model takes the place of its agent's, as `options.model` does.
@@ -41,22 +49,34 @@ export const threadRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'deleteThread', method: 'delete', path: THREAD, summary: 'Delete a thread with its runs' },
-      ...{ params: ById, reply: z.object({ threads: Count, runs: Count }) },
+      id: 'deleteThread',
+      method: 'delete',
+      path: THREAD,
+      summary: 'Delete a thread with its runs',
+      params: ById,
+      reply: z.object({ threads: Count, runs: Count }),
     },
     ({ pawl, params }) => pawl.threads.delete(params.id),
   ),
   route(
     {
-      ...{ ...read, id: 'listMessages', path: `${THREAD}/messages`, reply: listOf(StoredMessage) },
+      ...read,
+      id: 'listMessages',
+      path: `${THREAD}/messages`,
+      reply: listOf(StoredMessage),
       summary: "Read the messages of a thread, or of a thread's version",
     },
     async ({ pawl, params }) => ({ items: await pawl.threads.messages(params.id) }),
   ),
   route(
     {
-      ...{ id: 'appendMessages', method: 'post', path: `${THREAD}/messages`, summary: 'Add messages, with no model' },
-      ...{ params: ById, body: z.strictObject({ messages: Input }), reply: Thread },
+      id: 'appendMessages',
+      method: 'post',
+      path: `${THREAD}/messages`,
+      summary: 'Add messages, with no model',
+      params: ById,
+      body: z.strictObject({ messages: Input }),
+      reply: Thread,
     },
     ({ service, pawl, params, body }) => pawl.threads.append(params.id, admitMessages(service, body.messages)),
   ),
@@ -66,7 +86,10 @@ export const threadRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'forkThread', method: 'post', path: `${THREAD}/fork`, summary: "Fork a thread, or a thread's version" },
+      id: 'forkThread',
+      method: 'post',
+      path: `${THREAD}/fork`,
+      summary: "Fork a thread, or a thread's version",
       body: z
         .strictObject({
           at: z.union([Id, z.int()]).describe('The last message to keep: its id, or its index. Default: the last'),
@@ -75,7 +98,9 @@ export const threadRoutes: Route[] = [
           id: Id,
         })
         .partial(),
-      ...{ params: ById, reply: Thread, statuses: [201] },
+      params: ById,
+      reply: Thread,
+      statuses: [201],
     },
     ({ service, pawl, params, body }) => {
       admitOptions(service, { model: body.model });
@@ -85,7 +110,10 @@ export const threadRoutes: Route[] = [
   ),
   route(
     {
-      ...{ ...read, id: 'listThreadVersions', path: `${THREAD}/versions`, reply: listOf(Version) },
+      ...read,
+      id: 'listThreadVersions',
+      path: `${THREAD}/versions`,
+      reply: listOf(Version),
       summary: 'List the versions of a thread and of its forks, oldest first',
     },
     async ({ pawl, params }) => ({ items: await pawl.threads.lineage(params.id) }),
@@ -96,7 +124,10 @@ export const threadRoutes: Route[] = [
   ),
   route(
     {
-      ...{ ...read, id: 'getLineage', path: '/v1/versions/{id}/lineage', summary: 'List all versions of one thing' },
+      ...read,
+      id: 'getLineage',
+      path: '/v1/versions/{id}/lineage',
+      summary: 'List all versions of one thing',
       reply: z.object({ items: z.array(Version), mermaid: z.string().describe('The same as a flowchart') }),
     },
     async ({ pawl, params }) => {
@@ -106,8 +137,11 @@ export const threadRoutes: Route[] = [
   ),
   route(
     {
-      ...{ id: 'diffVersions', method: 'get', path: '/v1/versions/{id}/diff/{otherId}' },
-      ...{ summary: 'Compare two versions, or two threads', params: z.object({ id: Id, otherId: Id }) },
+      id: 'diffVersions',
+      method: 'get',
+      path: '/v1/versions/{id}/diff/{otherId}',
+      summary: 'Compare two versions, or two threads',
+      params: z.object({ id: Id, otherId: Id }),
       reply: listOf(Difference),
     },
     async ({ pawl, params }) => ({ items: await pawl.threads.diff(params.id, params.otherId) }),

@@ -25,9 +25,14 @@ const SavedTool = z
     Name.describe("One of the app's registered tools"),
     z.strictObject({ agent: Id, name: Name.optional(), inputSchema: JsonSchema.optional(), ...callable }),
     z.strictObject({
-      ...{ name: Name, inputSchema: JsonSchema, outputSchema: JsonSchema.optional(), ...callable },
+      name: Name,
+      inputSchema: JsonSchema,
+      outputSchema: JsonSchema.optional(),
+      ...callable,
       source: z.string().optional().describe('Needs `http.allowSourceTools`. Without it, a call ends the run'),
-      ...{ timeout: Duration.optional(), retry: Retry.optional(), atMostOnce: z.boolean().optional() },
+      timeout: Duration.optional(),
+      retry: Retry.optional(),
+      atMostOnce: z.boolean().optional(),
     }),
   ])
   .openapi('SavedTool');

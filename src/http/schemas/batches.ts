@@ -19,10 +19,20 @@ export const BatchItem = z
 
 export const Job = z
   .object({
-    ...{ id: z.string(), name: z.string(), status: z.enum(['running', 'paused', 'completed', 'cancelled']) },
+    id: z.string(),
+    name: z.string(),
+    status: z.enum(['running', 'paused', 'completed', 'cancelled']),
     error: ErrorInfo.optional(),
-    ...{ total: Count, completed: Count, failed: Count, waiting: Count, concurrency: Count },
-    ...{ usage: Usage, costUsd: Cost, workflowId: z.string(), createdAt: Time, endedAt: Time.optional() },
+    total: Count,
+    completed: Count,
+    failed: Count,
+    waiting: Count,
+    concurrency: Count,
+    usage: Usage,
+    costUsd: Cost,
+    workflowId: z.string(),
+    createdAt: Time,
+    endedAt: Time.optional(),
   })
   .openapi('Job', { description: 'How a batch or an eval stands' });
 
@@ -30,8 +40,14 @@ export const ItemStatus = z.enum(ITEM_STATUSES);
 
 export const ItemInfo = z
   .object({
-    ...{ id: z.string(), position: Count, status: ItemStatus, runId: z.string().optional() },
-    ...{ output: Json.optional(), error: ErrorInfo.optional(), usage: Usage, costUsd: Cost },
+    id: z.string(),
+    position: Count,
+    status: ItemStatus,
+    runId: z.string().optional(),
+    output: Json.optional(),
+    error: ErrorInfo.optional(),
+    usage: Usage,
+    costUsd: Cost,
   })
   .openapi('BatchItemInfo');
 
@@ -45,8 +61,13 @@ const Contest = z
     estimates: z.array(Estimate),
     comparisons: z.array(
       z.object({
-        ...{ a: z.string(), b: z.string(), ...summary },
-        ...{ p: Maybe, differing: Count, adjustedP: Maybe, significant: z.boolean() },
+        a: z.string(),
+        b: z.string(),
+        ...summary,
+        p: Maybe,
+        differing: Count,
+        adjustedP: Maybe,
+        significant: z.boolean(),
       }),
     ),
     winner: z.string().nullable(),
@@ -54,19 +75,33 @@ const Contest = z
   .openapi('Contest');
 
 const Standing = z.object({
-  ...{ name: z.string(), rank: Count.nullable(), overall: Estimate, trials: Count, failures: Count },
-  ...{ failuresByCode: z.record(z.string(), Count.optional()), missingJudgements: Count, missingScores: Count },
-  ...{ costUsd: Cost, costPerAnswerUsd: Cost },
+  name: z.string(),
+  rank: Count.nullable(),
+  overall: Estimate,
+  trials: Count,
+  failures: Count,
+  failuresByCode: z.record(z.string(), Count.optional()),
+  missingJudgements: Count,
+  missingScores: Count,
+  costUsd: Cost,
+  costPerAnswerUsd: Cost,
   latencyMs: z.object({ p50: z.number(), p90: z.number(), p99: z.number() }).nullable(),
 });
 
 const Missing = z.object({ missing: z.string() });
 
 const Trial = z.object({
-  ...{ contestant: z.string(), case: z.string(), repeat: Count, costUsd: Cost, latencyMs: Maybe },
+  contestant: z.string(),
+  case: z.string(),
+  repeat: Count,
+  costUsd: Cost,
+  latencyMs: Maybe,
   ...z
     .object({
-      ...{ answer: z.string(), error: ErrorInfo, model: z.string(), toolsCalled: z.array(z.string()) },
+      answer: z.string(),
+      error: ErrorInfo,
+      model: z.string(),
+      toolsCalled: z.array(z.string()),
       scores: z.record(z.string(), z.union([z.object({ value: z.number(), reason: z.string().optional() }), Missing])),
       judgement: z.union([z.object({ scores: z.record(z.string(), z.number()), reason: z.string() }), Missing]),
       judgeCostUsd: Cost,

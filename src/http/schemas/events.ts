@@ -10,7 +10,8 @@ const mark = z.literal(true).optional();
 const base = z.object({ seq: Count, at: Time, subRun: text.optional().describe("The id of a sub-agent's run") });
 
 const Tokens = z.object({
-  ...{ inputTokens: Count.nullable(), outputTokens: Count.nullable() },
+  inputTokens: Count.nullable(),
+  outputTokens: Count.nullable(),
   ...z.object({ cacheReadTokens: Count, cacheWriteTokens: Count, reasoningTokens: Count }).partial().shape,
 });
 

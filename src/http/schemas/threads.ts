@@ -9,7 +9,11 @@ const Image = z.object({
   ...z.object({ url: z.string(), data: z.string(), mediaType: z.string() }).partial().shape,
 });
 const Call = z.object({
-  ...{ type: z.literal('tool_call'), id: z.string(), name: z.string(), input: Json, origin },
+  type: z.literal('tool_call'),
+  id: z.string(),
+  name: z.string(),
+  input: Json,
+  origin,
   malformedInput: z.string().optional(),
 });
 
@@ -19,7 +23,10 @@ const Message = z
     z.object({ role: z.literal('user'), content: z.array(z.union([Text, Image])) }),
     z.object({ role: z.literal('assistant'), content: z.array(z.union([Text, Reasoning, Call])) }),
     z.object({
-      ...{ role: z.literal('tool'), toolCallId: z.string(), name: z.string(), content: z.string() },
+      role: z.literal('tool'),
+      toolCallId: z.string(),
+      name: z.string(),
+      content: z.string(),
       isError: z.boolean().optional(),
     }),
   ])
@@ -30,8 +37,13 @@ export const StoredMessage = z.object({ id: z.string(), message: Message }).open
 const state = { workflowStep: Count.nullable(), model: z.array(z.string()).nullable() };
 
 const info = {
-  ...{ id: z.string(), lineageId: z.string(), versionId: z.string().nullable(), ...state },
-  ...{ busy: z.boolean(), createdAt: Time, updatedAt: Time },
+  id: z.string(),
+  lineageId: z.string(),
+  versionId: z.string().nullable(),
+  ...state,
+  busy: z.boolean(),
+  createdAt: Time,
+  updatedAt: Time,
 };
 
 export const ThreadInfo = z.object(info).openapi('ThreadInfo');

@@ -67,7 +67,10 @@ function describe(id: string, providers: ReadonlyMap<string, Provider>): Target 
   };
   const listed = listing();
   const capabilities = {
-    ...{ tools: true, forcedTool: true, schema: !cloud, vision: true },
+    tools: true,
+    forcedTool: true,
+    schema: !cloud,
+    vision: true,
     ...vendor.capabilities,
     ...rules.capabilities,
     ...defined(config.capabilities ?? {}),

@@ -40,7 +40,14 @@ export function prepareSettings(asked: Sampling, context: Context): Sampling {
   const { maxOutputTokens, temperature, topP, topK, seed, stop, frequencyPenalty, presencePenalty, promptCache } =
     asked;
   const settings: Sampling = {
-    ...{ maxOutputTokens, temperature, topP, topK, seed, frequencyPenalty, presencePenalty, promptCache },
+    maxOutputTokens,
+    temperature,
+    topP,
+    topK,
+    seed,
+    frequencyPenalty,
+    presencePenalty,
+    promptCache,
     stop: stop?.length ? stop : undefined,
     reasoningEffort: effortFor(asked, context),
   };

@@ -42,9 +42,22 @@ export async function loadBatch(store: Store, given: NewBatch): Promise<{ batch:
   const { items: _items, suite, ...fields } = given;
   const now = Date.now();
   const draft: BatchRecord = {
-    ...{ ...fields, key: newId('batch'), name: JSON.stringify(fields.name), hash: '', status: 'loading', error: null },
-    ...{ lanes: '[]', blocked_lanes: '[]', epoch: 1, chunk: null, total: 0, completed: 0, failed: 0 },
-    ...{ ...NOTHING_SPENT, created_at: now, updated_at: now },
+    ...fields,
+    key: newId('batch'),
+    name: JSON.stringify(fields.name),
+    hash: '',
+    status: 'loading',
+    error: null,
+    lanes: '[]',
+    blocked_lanes: '[]',
+    epoch: 1,
+    chunk: null,
+    total: 0,
+    completed: 0,
+    failed: 0,
+    ...NOTHING_SPENT,
+    created_at: now,
+    updated_at: now,
   };
   await store.write({ durable: false }, async ({ db }) => {
     await batchTables(db).insertInto('batches').values(draft).execute();
@@ -94,9 +107,21 @@ async function readThrough({ items, suite }: NewBatch, save: (rows: Row[]) => Pr
     const { threadId = null } = item.request;
     hash.update(canonicalJson(item));
     page.push({
-      ...{ position: ++total, id: JSON.stringify(item.id), status: threadId === null ? 'pending' : 'behind' },
-      ...{ stage: 'answer', lane: laneOf(lanes, item.request), thread_id: threadId, tries: 0, run_key: null, epoch: 0 },
-      ...{ ...NOTHING_SPENT, size: request.length, error: null, scores: null, result: null, request },
+      position: ++total,
+      id: JSON.stringify(item.id),
+      status: threadId === null ? 'pending' : 'behind',
+      stage: 'answer',
+      lane: laneOf(lanes, item.request),
+      thread_id: threadId,
+      tries: 0,
+      run_key: null,
+      epoch: 0,
+      ...NOTHING_SPENT,
+      size: request.length,
+      error: null,
+      scores: null,
+      result: null,
+      request,
     });
     bytes += request.length;
     if (page.length < ROWS_PER_INSERT && bytes < PAGE_BYTES) continue;
