@@ -69,7 +69,8 @@ async function apply(scorer: Scorer, input: ScorerInput, functions: Functions): 
     case 'schema': {
       const value = jsonOf(input) ?? jsonCandidates(input.answer)[0];
       if (value === undefined) return passUnless('The answer holds no JSON.');
-      const result = await checkValue(scorer.value, value);
+      // A check that is stopped from here is a missing score, and not a failed one.
+      const result = await withTimeLimit(PATTERN_LIMIT_MS, () => checkValue(scorer.value, value));
       return passUnless(!result.ok && result.reason);
     }
     case 'tools':

@@ -3,7 +3,6 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, Connection } from '@temporalio/client';
 import { foldEvents } from 'pawl';
 import { connect } from 'pawl/client';
@@ -175,24 +174,27 @@ describe('SIGKILL', () => {
   });
 });
 
-test('calls in flight outlive a Temporal server that stalls past their heartbeat timeout', async () => {
+test('calls that Temporal has given up on, as it does after a stall, go on and are not repeated', async () => {
   const held = gate();
   const model = await start('free', [{ text: pieces('Still ', held.opened, 'here') }]);
-  const once = await start('free', [call('once', { waitMs: 13_000 }), 'Done']);
+  // Longer than a lease, and than the heartbeat that tells the worker.
+  const once = await start('free', [call('once', { waitMs: 7000 }), 'Done']);
   await Promise.all([eventOf(model, 'text'), eventOf(once, 'tool_call')]);
-  process.kill(it.server.pid, 'SIGSTOP');
-  await sleep(9000);
-  process.kill(it.server.pid, 'SIGCONT');
+  const connection = await Connection.connect(it.connection.temporal);
+  const temporal = new Client({ connection });
+  const pending = async ({ id }) => (await temporal.workflow.getHandle(id).describe()).raw.pendingActivities[0];
+  for (const run of [model, once]) {
+    await temporal.activity.fail(
+      { workflowId: run.id, activityId: (await pending(run)).activityId },
+      new Error('Timed out'),
+    );
+    await until(async () => expect((await pending(run)).attempt).toBe(2));
+  }
   await once.result();
   held.open();
   expect((await model.result()).text).toBe('Still here');
   expect([requestsOf(model).length, requestsOf(once)[1].messages.at(-1).content]).toEqual([1, 'once done']);
-  const connection = await Connection.connect(it.connection.temporal);
-  const [{ events }] = await historiesOf(new Client({ connection }), model.id);
   await connection.close();
-  expect(
-    events.find((event) => event.activityTaskStartedEventAttributes).activityTaskStartedEventAttributes.attempt,
-  ).toBeGreaterThan(1);
 });
 
 test('SIGTERM lets a call in flight finish, and an approval outlives worker and server', async () => {
