@@ -99,13 +99,15 @@ test('a constraint that the provider cannot enforce is described, checked and re
 
 test('output that stays wrong moves down the chain after three repairs, and a cut one at once', async () => {
   const output = z.object({ n: z.number() }).refine(({ n }) => n % 2 === 0, 'must be even');
-  const models = scripted.models(({ protocol }) =>
-    protocol === 'gemini' ? '{"n":1}' : { text: '{"n":2', finishReason: 'length' },
-  );
+  const models = scripted.models(({ protocol }) => ({
+    usage: { inputTokens: 10, outputTokens: 2 },
+    ...(protocol === 'gemini' ? { text: '{"n":1}' } : { text: '{"n":2', finishReason: 'length' }),
+  }));
   const error = await failureOf(models.generate({ model: [MODEL.gemini, MODEL.ollama], messages: 'Hi', output }));
   expect(error).toMatchObject({
     code: 'invalid_output',
     message: expect.stringMatching(/must be even\n.*maxOutputTokens/),
+    usage: { inputTokens: 50, outputTokens: 10 },
   });
   expect(scripted.provider.requests.map(({ messages }) => messages.length)).toEqual([1, 3, 5, 7, 1]);
 });

@@ -1,12 +1,14 @@
 import { Client, Connection } from '@temporalio/client';
 import fc from 'fast-check';
 import { agent, defineApp, foldEvents, tool, truncateMessages } from 'pawl';
+import { connect } from 'pawl/client';
 import { estimateTokens } from 'pawl/models';
+import { startWorker } from 'pawl/worker';
 import { afterAll, describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { startDevServer } from '../../src/engine/dev-server.js';
 import { historiesOf, historyText } from '../support/temporal-client.js';
-import { call, collect, eventOf, useTestApp } from '../support/test-app.js';
+import { call, collect, eventOf, gate, useTestApp } from '../support/test-app.js';
 
 // A server that suggests continue-as-new after a few turns, and a codec, which all of this has to work through.
 const server = await startDevServer({ dynamicConfig: { 'limit.historyCount.suggestContinueAsNew': 40 } });
@@ -95,6 +97,31 @@ describe('continue-as-new', () => {
     expect(histories.length).toBeGreaterThan(2);
     // The codec covers input, tool results and the failure's message alike.
     expect(historyText(histories)).not.toMatch(/secret book|lorem|0\.105/);
+  });
+
+  test('a cancel is not lost when it comes with the step after which the history is renewed', async () => {
+    const held = gate();
+    const wait = tool({ name: 'wait', inputSchema: z.object({}), execute: () => held.opened });
+    const app = defineApp({
+      providers: { priced: stack.provider.config() },
+      agents: { line: agent({ model, steps: [wait, page] }) },
+    });
+    const options = { ...stack.connection, taskQueue: 'renewing', logLevel: 'error', shutdownSignals: [], app };
+    const pawl = await connect(options);
+    const first = await startWorker(options);
+    stack.provider.script([call('wait'), call('page', { n: 1 }), 'Done']);
+    const run = await pawl.start('line', { input: 'Go' });
+    await eventOf(run, 'tool_call');
+    // With no worker polling, the tool's result, a long history and the cancel all meet in one workflow task.
+    const stopped = first.stop();
+    held.open();
+    await stopped;
+    for (let i = 0; i < 40; i++) await temporal.workflow.getHandle(run.id).signal('threadFree');
+    await run.cancel();
+    const second = await startWorker(options);
+    const error = await run.result().catch((thrown) => thrown);
+    await Promise.all([second.stop(), pawl.close()]);
+    expect([error.code, stack.provider.requests.length]).toEqual(['cancelled', 1]);
   });
 
   test('a pending approval goes along', async () => {

@@ -10,6 +10,7 @@ const model = 'openai/gpt-4o';
 const quick = { initialDelay: 10 };
 const empty = z.object({});
 const seen = { tries: 0, once: 0, slow: 0, meeting: gate(), arrived: 0 };
+const contexts = [];
 const tools = [
   tool({
     name: 'echo',
@@ -64,6 +65,7 @@ const range = z.object({
 const stack = useTestApp(
   defineApp({
     breaker: false,
+    hooks: { beforeRequest: (_, { context }) => void contexts.push(context) },
     providers: { roomy: { type: 'compatible' } },
     agents: {
       text: agent({ model, instructions: 'Be brief.', temperature: 0.5, retry: quick }),
@@ -221,7 +223,9 @@ describe('tools', () => {
 
   test('context is checked, reaches tools and instructions, and never the model', async () => {
     const id = randomUUID();
-    await run('tenant', [call('whoami'), 'Done'], { id, context: { user: 'tenant-secret' } });
+    await run('tenant', [call('whoami'), 'Done'], { id, context: { user: 'tenant-secret', plan: 'pro' } });
+    // Budgets and hooks get the schema's defaults, and also the fields that it strips.
+    expect(contexts.at(-1)).toEqual({ user: 'tenant-secret', plan: 'pro', tone: 'kind' });
     expect(stack.provider.requests[1].system).toBe('Be kind.');
     expect(JSON.parse(lastMessages()[0].content)).toEqual({ user: 13, runId: id });
     expect(JSON.stringify(stack.provider.requests.map(({ body }) => body))).not.toContain('tenant-secret');
@@ -300,6 +304,21 @@ describe('ids and sizes', () => {
     }
   });
 
+  test('a run that is started again by hand keeps its owner', async () => {
+    const owner = stack.pawl.forOwner('north');
+    stack.provider.script(['One', 'Two']);
+    const first = await owner.start('text', { input: 'Go' });
+    await first.result();
+    const [{ events }] = await historiesOf(temporal, first.id);
+    const input = JSON.parse(historyText(events[0].workflowExecutionStartedEventAttributes.input.payloads[0].data));
+    await temporal.workflow.execute('runAgent', {
+      workflowId: first.id,
+      taskQueue: stack.connection.taskQueue,
+      args: [input],
+    });
+    expect((await owner.run(first.id).result()).output).toBe('Two');
+  });
+
   test('a thread goes on with another agent', async () => {
     const { threadId } = await run('free', [call('echo', { text: 'a' }), 'First']);
     await run('text', ['Second'], { threadId, input: 'More', options: { model: 'anthropic/claude-haiku-4-5' } });
@@ -325,6 +344,7 @@ describe('ids and sizes', () => {
       [{ context: deep }, /nested/],
       [{ options: { temprature: 1 } }, /unknown field "temprature"/],
       [{ input: [] }, /message/],
+      [{ options: { model: Array(51).fill(model) } }, /up to 50/],
     ]) {
       await expect(stack.pawl.start('text', { id, input: 'Go', ...options })).rejects.toMatchObject({
         code: 'invalid_input',
