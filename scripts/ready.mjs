@@ -1,7 +1,6 @@
 // Makes a clone ready to run: installs what is missing or out of date, then builds.
 import { execSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
 const INSTALLED = 'node_modules/.package-lock.json';
@@ -18,9 +17,10 @@ function isUpToDate() {
 }
 
 /** It does not if it was built for another Node, or installed without its scripts. */
-function sqliteLoads() {
+async function sqliteLoads() {
   try {
-    return Boolean(createRequire(import.meta.url)('better-sqlite3')(':memory:').close());
+    const { Sqlite } = await import('../dist/src/files/sqlite.js');
+    return Boolean(new Sqlite(':memory:').close());
   } catch {
     return false;
   }
@@ -29,5 +29,5 @@ function sqliteLoads() {
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 if (!existsSync(INSTALLED)) npm('ci --include=dev');
 else if (!isUpToDate()) npm('install --include=dev --no-save');
-if (!sqliteLoads()) npm('rebuild better-sqlite3');
 await import('./build.mjs');
+if (!(await sqliteLoads())) npm('rebuild better-sqlite3');

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import Database from 'better-sqlite3';
+import { Sqlite } from '../files/sqlite.js';
 
 // Node has no file locks, but SQLite takes the operating system's, which a killed process cannot leave behind.
 
@@ -7,13 +7,13 @@ export type Unlock = () => void;
 
 /** Takes the lock, or returns `undefined` if it is not to be had within `waitMs`, for which it blocks. */
 export function tryLock(file: string, mode: 'shared' | 'exclusive', waitMs = 0): Unlock | undefined {
-  const db = new Database(file, { timeout: waitMs });
+  const db = new Sqlite(file, { timeout: waitMs });
   try {
     db.exec(mode === 'shared' ? 'BEGIN; SELECT 1 FROM sqlite_master' : 'PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
     return () => void db.close();
   } catch (error) {
     db.close();
-    if (error instanceof Database.SqliteError && error.code === 'SQLITE_BUSY') return undefined;
+    if (error instanceof Sqlite.SqliteError && error.code === 'SQLITE_BUSY') return undefined;
     throw error;
   }
 }

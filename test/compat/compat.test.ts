@@ -1,11 +1,11 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DefaultLogger, Runtime, Worker } from '@temporalio/worker';
-import Sqlite from 'better-sqlite3';
 import { connect } from 'pawl/client';
 import { describe, expect, inject, test } from 'vitest';
 import { workflowBundle } from '../../dist/src/worker/bundle.js';
 import * as registered from '../../dist/workflows/registered.js';
+import { Sqlite } from '../../src/files/sqlite.js';
 import { MIGRATIONS } from '../../src/store/migrations/index.js';
 import { DIALECTS, useDatabase } from '../store/databases.js';
 import { HISTORIES, readable, STORES } from './formats.js';

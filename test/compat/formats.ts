@@ -1,5 +1,5 @@
 import { historyToJSON } from '@temporalio/common/lib/proto-utils';
-import Sqlite from 'better-sqlite3';
+import { Sqlite } from '../../src/files/sqlite.js';
 import { MIGRATIONS } from '../../src/store/migrations/index.js';
 
 export const HISTORIES = 'test/fixtures/histories';

@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
 import pg from 'pg';
 import { afterAll, beforeAll } from 'vitest';
+import { Sqlite } from '../../src/files/sqlite.js';
 import { startPostgres } from '../support/postgres.js';
 
 export const DIALECTS = ['SQLite', 'Postgres'];

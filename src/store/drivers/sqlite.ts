@@ -1,8 +1,9 @@
 import { mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import Sqlite from 'better-sqlite3';
+import type { Database as SqliteFile, Statement } from 'better-sqlite3';
 import { Kysely, SqliteDialect } from 'kysely';
+import { Sqlite } from '../../files/sqlite.js';
 import type { Tables } from '../tables.js';
 import type { Database } from '../types.js';
 import { createWatchers } from './watchers.js';
@@ -79,8 +80,8 @@ export async function openSqlite(path: string): Promise<Database> {
   };
 }
 
-function cachedStatements(file: Sqlite.Database): (sql: string) => Sqlite.Statement {
-  const statements = new Map<string, Sqlite.Statement>();
+function cachedStatements(file: SqliteFile): (sql: string) => Statement {
+  const statements = new Map<string, Statement>();
   return (sql) => {
     if (statements.size >= MAX_CACHED_STATEMENTS) statements.clear();
     const statement = statements.get(sql) ?? file.prepare(sql);
