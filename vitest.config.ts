@@ -1,4 +1,15 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+// Files start from large to small. These are small but slow, and would be left running alone at the end.
+const SMALL_BUT_SLOW = /(threads\/threads|batch\/crash|examples\/examples)\.test\.ts$/;
+
+class SlowFirst extends BaseSequencer {
+  async sort(files) {
+    const isSlow = ({ moduleId }) => Number(SMALL_BUT_SLOW.test(moduleId));
+    return (await super.sort(files)).sort((a, b) => isSlow(b) - isSlow(a));
+  }
+}
 
 export default defineConfig({
   test: {
@@ -11,6 +22,7 @@ export default defineConfig({
     hookTimeout: 120_000,
     // Most tests wait on other processes, so more files than cores run at once.
     maxWorkers: 3,
+    sequence: { sequencer: SlowFirst },
     server: { deps: { external: [/\/dist\//] } },
   },
 });
