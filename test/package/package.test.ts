@@ -25,9 +25,9 @@ async function expectFirstRun(folder) {
 
 test('the lockfile agrees with package.json, and names no registry', () => {
   const { packages } = readJson('package-lock.json');
-  const { name, version, engines, bin, dependencies, devDependencies } = readJson('package.json');
+  const { name, version, engines, bin, dependencies, devDependencies, optionalDependencies } = readJson('package.json');
   const { license, hasInstallScript, ...root } = packages[''];
-  expect(root).toEqual({ name, version, engines, bin, dependencies, devDependencies });
+  expect(root).toEqual({ name, version, engines, bin, dependencies, devDependencies, optionalDependencies });
   expect(Object.keys(packages).filter((path) => packages[path].resolved)).toEqual([]);
 });
 
