@@ -72,8 +72,15 @@ export async function connect<A extends App = App>(options: ClientOptions = {}):
   return clientOf(await openSession(resolveSettings(options), options.onNoWorker ?? console.warn));
 }
 
-export function clientOf<A extends App>(session: Session): Pawl<A> {
-  return {
+const sessions = new WeakMap<object, Session>();
+
+/** For Pawl's own code that needs more of a client than users get. */
+export function sessionOf(pawl: Pawl): Session {
+  return sessions.get(pawl) as Session;
+}
+
+function clientOf<A extends App>(session: Session): Pawl<A> {
+  const pawl: Pawl<A> = {
     start: method(session, async (_, agent: string, options: object) =>
       runHandle<never>(session, (await startRun(session, { ...options, agent })).id),
     ),
@@ -96,4 +103,6 @@ export function clientOf<A extends App>(session: Session): Pawl<A> {
     },
     close: session.close,
   };
+  sessions.set(pawl, session);
+  return pawl;
 }

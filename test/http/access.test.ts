@@ -124,16 +124,53 @@ test("the hook's context wins over the caller's, wherever a run starts", async (
   expect((await get('/v1/evals/dees-eval/report')).text).not.toContain('"dee"');
 });
 
-test('an owner may take up a pipeline where it stopped, but not skip a step', async () => {
-  stack.provider.script([call('whoami'), { error: { status: 400 } }, call('whoami'), 'Done']);
-  const start = (more) =>
-    shared.as('eli-key').post('/v1/runs?wait=true', { agent: 'piped', threadId: 'elis', ...more });
-  expect(refusal(await start({ input: 'Go', workflowStep: 1 }))).toBe('403 forbidden');
-  expect((await start({ input: 'Go' })).body).toMatchObject({ status: 'failed', workflowStep: 1 });
-  expect(refusal(await start({ workflowStep: 2 }))).toBe('403 forbidden');
+test('an owner may take up a pipeline where it stopped, but not skip a step or change what the steps saw', async () => {
+  const { post } = shared.as('eli-key');
+  const context = { order: 42 };
+  const start = (more) => post('/v1/runs?wait=true', { agent: 'piped', threadId: 'elis', context, ...more });
+  const stop = async (threadId) => {
+    stack.provider.script([call('whoami'), { error: { status: 400 } }, call('whoami'), 'Done']);
+    expect((await start({ threadId, input: 'Go' })).body).toMatchObject({ status: 'failed', workflowStep: 1 });
+  };
+  expect(refusal(await start({ workflowStep: 1 }))).toBe('403 forbidden');
+  await stop('elis-appended');
+  await post('/v1/threads/elis-appended/messages', { messages: 'Make that order 43' });
+  await stop('elis');
+  await post('/v1/threads/elis/fork', { id: 'elis-fork' });
+  for (const change of [
+    { workflowStep: 2 },
+    { input: 'Make that order 43' },
+    { context: { order: 43 } },
+    { context: undefined },
+    { threadId: 'elis-appended' },
+    { threadId: 'elis-fork' },
+  ]) {
+    expect(refusal(await start({ workflowStep: 1, ...change })), JSON.stringify(change)).toBe('403 forbidden');
+  }
   for (const _ of ['sent', 'repeated'])
     expect((await start({ id: 'elis-again', workflowStep: 1 })).body.text).toBe('Done');
+  expect(refusal(await start({ id: 'elis-again', workflowStep: 1, context: { order: 43 } }))).toBe('409 id_conflict');
   expect(refusal(await start({ workflowStep: 1 }))).toBe('403 forbidden');
+});
+
+describe('before a worker has seen it', () => {
+  const deserted = useService(stack, app, { taskQueue: 'deserted', http: { authenticate } });
+
+  test('a pipeline that was taken up cannot be added to, or taken up again', async () => {
+    stack.provider.script([call('whoami'), { error: { status: 400 } }]);
+    const run = { agent: 'piped', threadId: 'fays' };
+    await shared.as('fay-key').post('/v1/runs?wait=true', { ...run, input: 'Go' });
+    const { post } = deserted.as('fay-key');
+    expect((await post('/v1/runs', { ...run, workflowStep: 1 })).body.status).toBe('pending');
+    expect(refusal(await post('/v1/runs', { ...run, workflowStep: 1 }))).toBe('409 thread_busy');
+    expect(refusal(await post('/v1/threads/fays/messages', { messages: 'Order 43' }))).toBe('409 thread_busy');
+  });
+});
+
+test('a chain may be as long over HTTP as anywhere else', async () => {
+  const save = (length) =>
+    lenient.as().post('/v1/saved-agents', { name: `chain${length}`, definition: { model: Array(length).fill(model) } });
+  expect([(await save(50)).status, (await save(51)).status]).toEqual([201, 400]);
 });
 
 describe('gates', () => {

@@ -31,7 +31,7 @@ export interface Threads {
   diff(before: string, after: string): Promise<Difference[]>;
   /** A new thread that starts as a thread, or one of its versions, does. The source stays as it is. */
   fork(id: string, options?: ForkOptions): Promise<Thread>;
-  /** Adds messages without asking a model. Fails with `thread_busy` while a run has the thread. */
+  /** Adds messages without asking a model. Fails with `thread_busy` while a run has the thread, or waits for it. */
   append(id: string, messages: string | readonly InputMessage[]): Promise<Thread>;
   import(transcript: TranscriptInput, options?: { id?: string }): Promise<Thread>;
   /** A thread, or one of its versions, as `import` takes it. */

@@ -26,7 +26,7 @@ export function noSuchThread(id: string): PawlError {
   return new PawlError('not_found', `There is no thread "${id}". List the threads to see their ids.`);
 }
 
-export function noSuchVersion(id: string): PawlError {
+function noSuchVersion(id: string): PawlError {
   return new PawlError(
     'not_found',
     `There is no thread or version "${id}". A thread's lineage lists its versions, and a run's status those that it used.`,

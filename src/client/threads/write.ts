@@ -32,7 +32,8 @@ export async function appendMessages(
   await session.store.write({}, async (tx) => {
     const thread = await lockThread(tx, id);
     if (!thread || !isOwn(session, thread)) throw noSuchThread(id);
-    if (thread.active_run !== null) throw threadBusy(id);
+    // A run that is about to open was started on the thread as it is now.
+    if (thread.active_run !== null || (await nextInLine(tx.db, id))) throw threadBusy(id);
     const state = { workflowStep: thread.workflow_step, model: threadModel(thread) };
     await addVersion(tx, thread, { ...state, after: thread.head, links, change: `appended ${counted(links)}` });
   });

@@ -43,8 +43,8 @@ export const runRoutes: Route[] = [
       const { agent, input, context, ...rest } = call.body;
       admitOptions(service, rest.options);
       await admitAgent(call, agent);
-      await admitStep(call, call.body, rest.id);
-      const request = { ...rest, input: input && admitInput(service, input), context: contextOf(call, context) };
+      const given = { ...rest, input: input && admitInput(service, input), context: contextOf(call, context) };
+      const request = await admitStep(call, { ...given, agent });
       const run = await readRun(await pawl.start(agent, request), { service, c, ...query });
       return c.json(run as object, hasEnded(run.status) ? 200 : 202);
     },

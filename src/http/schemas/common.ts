@@ -13,7 +13,7 @@ export const ById = z.object({ id: Id });
 export const Time = z.iso.datetime();
 export const Count = z.int().min(0);
 export const Models = z
-  .union([Id, z.array(Id).min(1).max(20)])
+  .union([Id, z.array(Id).min(1).max(50)])
   .describe('`provider/model`, or a fallback chain of them');
 export const Flag = z.enum(['true', 'false']).transform((text) => text === 'true');
 
