@@ -7,7 +7,7 @@ import { createModels } from 'pawl/models';
 import { aggregateStream } from 'pawl/models/stream';
 import { startTestApp } from 'pawl/testing';
 import { startWorker } from 'pawl/worker';
-import { callAgent } from 'pawl/workflows';
+import { callAgent, runAgent } from 'pawl/workflows';
 import { z } from 'zod';
 
 const find = tool({ name: 'find', inputSchema: z.object({ id: z.string() }), execute: ({ id }) => id.toUpperCase() });
@@ -38,6 +38,8 @@ export async function use(): Promise<boolean> {
   (await startWorker({ app })).noSuchField;
   // @ts-expect-error
   (await callAgent({ agent: 'refund', input: '' })).noSuchField;
+  // @ts-expect-error
+  await runAgent({ agent: 'refund', resume: undefined });
 
   return (await (await pawl.start('refund', { input: '' })).result()).output.refunded;
 }
