@@ -82,7 +82,7 @@ test("testing one's own agent", async () => {
 
 test("the image's config loads and passes the checks of a worker", async () => {
   const { agents } = await compileApp(await loadApp(join(ROOT, 'deploy/pawl.config.ts')), createGateway({ env: {} }));
-  expect([...agents.keys()]).toEqual(['refund']);
+  expect([...agents.keys()]).toEqual(['assistant']);
 });
 
 test('the demo falls back, corrects a step, outlives its worker and leaves its run behind', async () => {
