@@ -1,9 +1,8 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { messageOf, PawlError } from '../core/errors.js';
+import { listen } from '../engine/ports.js';
 
-export type WorkerStatus = 'starting' | 'ok' | 'stopping';
+type WorkerStatus = 'starting' | 'ok' | 'stopping';
 
 interface HealthOptions {
   host: string;
@@ -21,9 +20,9 @@ export async function serveHealth({ host, port, status }: HealthOptions): Promis
     response.writeHead(status() === 'ok' ? 200 : 503, { 'content-type': 'application/json' });
     response.end(JSON.stringify({ status: status() }));
   });
-  await once(server.listen(port, host).unref(), 'listening').catch((cause: unknown) => {
+  const url = await listen(server.unref(), host, port).catch((cause: unknown) => {
     const message = `Cannot answer health checks (${messageOf(cause)}). Choose another --health-port or --health-host.`;
     throw new PawlError('invalid_config', message, { cause });
   });
-  return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/healthz`;
+  return `${url}/healthz`;
 }

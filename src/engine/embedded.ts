@@ -1,11 +1,11 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, PawlError } from '../core/errors.js';
 import { type Endpoints, endpointsOf, type ServerProcess } from './dev-server.js';
 import { tryLock, type Unlock, withLock } from './file-lock.js';
 import { killServer, reviveServer, stopServer } from './folder-server.js';
-import { isRunning, liveRecord, readRecord } from './server-record.js';
+import { isRunning, readRecord } from './server-record.js';
 import { prepareStateDir } from './state-dir.js';
 
 // A state folder has one server, which no process owns. Each user holds a shared lock and watches the server;
@@ -43,12 +43,6 @@ const BLOCKING_WAIT_MS = 1000;
 
 const changeLock = (dir: string): string => join(dir, 'engine.lock');
 const usersLock = (dir: string): string => join(dir, 'engine-users.lock');
-
-/** This folder's engine, if it is up. Unlike `ensureEngine`, this does not keep it up. */
-export async function findEngine(stateDir: string): Promise<Endpoints | undefined> {
-  const record = existsSync(stateDir) ? liveRecord(realpathSync(stateDir)) : undefined;
-  return record?.ready ? endpointsOf(record) : undefined;
-}
 
 /** Starts this folder's engine or joins the running one, and keeps it up until `release` or this process's exit. */
 export async function ensureEngine(options: EngineOptions): Promise<Engine> {

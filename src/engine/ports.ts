@@ -1,4 +1,5 @@
-import { type AddressInfo, createServer } from 'node:net';
+import { once } from 'node:events';
+import { type AddressInfo, createServer, isIPv6, type Server } from 'node:net';
 
 export const LOOPBACK = '127.0.0.1';
 
@@ -12,4 +13,10 @@ export function freePort(preferred = 0): Promise<number> {
       server.close(() => resolve(port));
     });
   });
+}
+
+/** Starts the server, and gives its URL. */
+export async function listen(server: Server, host: string, port: number): Promise<string> {
+  await once(server.listen(port, host), 'listening');
+  return `http://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }

@@ -1,12 +1,11 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
-import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { connect } from '../client/connect.js';
 import { type Duration, toMs } from '../core/duration.js';
 import { messageOf, PawlError } from '../core/errors.js';
 import { checkHttpOptions } from '../definitions/http-options.js';
-import { LOOPBACK } from '../engine/ports.js';
+import { LOOPBACK, listen } from '../engine/ports.js';
 import type { ConnectionOptions } from '../runs/settings.js';
 import { createLogger } from '../telemetry/logger.js';
 import { asksForCredentials, isLoopback } from './access.js';
@@ -52,7 +51,10 @@ export async function servePawl(options: ServeOptions): Promise<RunningService> 
     // The adapter would otherwise swap the process's `Request` and `Response`, which a worker beside it uses too.
     const listener = getRequestListener(hono.fetch, { overrideGlobalObjects: false, errorHandler: unreadable });
     const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, listener);
-    const url = await listen(server, host, port);
+    const url = await listen(server, host, port).catch((cause: unknown) => {
+      const message = `Cannot listen on ${host}, port ${port}: ${messageOf(cause)}. Choose another with --host or --port.`;
+      throw new PawlError('invalid_config', message, { cause });
+    });
     let closing: Promise<void> | undefined;
     return {
       url,
@@ -71,16 +73,6 @@ export async function servePawl(options: ServeOptions): Promise<RunningService> 
 function unreadable(): Response {
   const error = { code: 'invalid_input', message: "The request's URL or Host header is malformed." };
   return Response.json({ error }, { status: 400 });
-}
-
-async function listen(server: Server, host: string, port: number): Promise<string> {
-  try {
-    await once(server.listen(port, host), 'listening');
-  } catch (cause) {
-    const message = `Cannot listen on ${host}, port ${port}: ${messageOf(cause)}. Choose another with --host or --port.`;
-    throw new PawlError('invalid_config', message, { cause });
-  }
-  return `http://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }
 
 async function drain(server: Server, graceMs: number): Promise<void> {

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { startScriptedProvider } from 'pawl/testing';
 import { afterAll, expect, inject, onTestFinished, test } from 'vitest';
-import { findEngine } from '../../dist/src/engine/embedded.js';
+import { findEngine } from '../engine/find-engine.mjs';
 import { createProject } from '../support/cli.js';
 import { gate, pieces } from '../support/test-app.js';
 

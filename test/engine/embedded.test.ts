@@ -8,9 +8,10 @@ import { fileURLToPath } from 'node:url';
 import { Client, Connection } from '@temporalio/client';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startDevServer } from '../../src/engine/dev-server.js';
-import { type EngineOptions, ensureEngine, findEngine } from '../../src/engine/embedded.js';
+import { type EngineOptions, ensureEngine } from '../../src/engine/embedded.js';
 import { freePort } from '../../src/engine/ports.js';
 import { isRunning } from '../../src/engine/server-record.js';
+import { findEngine } from './find-engine.mjs';
 import { scratch } from './scratch.js';
 
 const PATIENT = { timeout: 30_000, interval: 20 };

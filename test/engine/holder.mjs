@@ -1,5 +1,6 @@
 // Uses a folder's engine as a `pawl` command does: prints its address, and stays until it is told to leave.
-import { ensureEngine, findEngine } from '../../dist/src/engine/embedded.js';
+import { ensureEngine } from '../../dist/src/engine/embedded.js';
+import { findEngine } from './find-engine.mjs';
 
 const stateDir = process.argv[2];
 const engine = await ensureEngine({ stateDir, port: 0 });

@@ -36,6 +36,14 @@ test('a fork is shown, compared and exported, with its text as text', async () =
   expect(JSON.parse(project.read('b.json')).messages[0].content[0].text).toBe(messages[0].content);
 });
 
+test('a list says how to get its next page', async () => {
+  const first = await project.run(['threads', '--limit', '1']);
+  const [, cursor] = /^There are more: add --cursor (\S+)\n$/.exec(first.stderr);
+  expect(first.stdout).toMatch(/^ID .*\nb .*\n$/);
+  expect(await pawl('threads', '--cursor', cursor)).toMatch(/^ID .*\na .*\n$/);
+  expect(JSON.parse(await pawl('agents', '--json'))).toEqual({ items: [] });
+});
+
 test('prune deletes what its dry run counted', async () => {
   expect(await pawl('prune', '--older-than', '0s', '--dry-run')).toBe('Would delete 2 threads and 0 runs.\n');
   expect(JSON.parse(await pawl('prune', '--older-than', '0s', '--json'))).toEqual({ threads: 2, runs: 0, batches: 0 });

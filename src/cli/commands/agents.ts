@@ -1,17 +1,17 @@
-import type { Command } from 'commander';
+import type { Command, CommandOptions } from 'commander';
 import type { Agents, SavedAgent, SavedAgentDefinition } from '../../client/agents/index.js';
 import { findApp } from '../app.js';
+import { timeOf } from '../figures.js';
 import { addCommand, type CommonOptions, commaList, wholeNumber } from '../options.js';
-import { note, printResult, shellWord, table, toJson } from '../print.js';
+import { addPageFlags, noteNextPage, type PageFlags } from '../paging.js';
+import { printResult, table, toJson } from '../print.js';
 import { withClient } from '../stack.js';
 
-interface Options extends CommonOptions {
+interface Options extends PageFlags {
   owner?: string;
   tag?: string[];
   provider?: string;
   deleted?: boolean;
-  limit?: number;
-  cursor?: string;
   at?: number;
   ifVersion?: number;
   remove?: boolean;
@@ -19,12 +19,11 @@ interface Options extends CommonOptions {
 
 export function registerAgents(program: Command): void {
   const agents = program.command('agents').description('save agents as data, and list, tag and delete them');
-  const add = (usage: string, description: string): Command =>
-    addCommand(agents, usage, description).option('--owner <owner>', "an owner's agents, in place of the operator's");
-  const paged = (command: Command): Command =>
-    command
-      .option('--limit <count>', 'how many (default: 50)', wholeNumber(1, 1000))
-      .option('--cursor <cursor>', 'where the page before ended');
+  const add = (usage: string, description: string, options?: CommandOptions): Command =>
+    addCommand(agents, usage, description, options).option(
+      '--owner <owner>',
+      "an owner's agents, in place of the operator's",
+    );
 
   add('create <name> <file>', 'save the definition in a YAML or JSON file')
     .option('--tag <tags>', 'its tags, with commas between', commaList)
@@ -38,7 +37,7 @@ export function registerAgents(program: Command): void {
       const definition = await readDefinition(name, file, options);
       await change(options, 'Saved', (saved) => saved.update(name, definition, options));
     });
-  paged(add('list', 'list saved agents, newest first'))
+  addPageFlags(add('list', 'list saved agents, newest first', { isDefault: true }))
     .option('--tag <tag>', 'only those with this tag')
     .option('--provider <name>', 'only those with a model of this provider')
     .option('--deleted', 'deleted ones too')
@@ -51,7 +50,7 @@ export function registerAgents(program: Command): void {
       const agent = await withAgents(options, (saved) => saved.get(name, load));
       printResult(options, agent, () => toJson(agent.definition, 2));
     });
-  paged(add('versions <name>', "list an agent's versions, newest first")).action(versions);
+  addPageFlags(add('versions <name>', "list an agent's versions, newest first")).action(versions);
   add('tag <name> <tags...>', 'add tags')
     .option('--remove', 'remove them instead')
     .action((name: string, tags: string[], options: Options) =>
@@ -87,22 +86,22 @@ async function list(options: Omit<Options, 'tag'> & { tag?: string }): Promise<v
           VERSION: ({ version }) => version,
           MODEL: ({ definition }) => [definition.model].flat().join(', '),
           TAGS: ({ tags }) => tags.join(', ') || null,
-          UPDATED: ({ updatedAt }) => updatedAt,
+          UPDATED: ({ updatedAt }) => timeOf(updatedAt),
         }),
   );
-  noteNext(page);
+  noteNextPage(options, page);
 }
 
 async function versions(name: string, options: Options): Promise<void> {
   const page = await withAgents(options, (saved) => saved.versions(name, options));
   printResult(options, page, () =>
-    table(page.items, { VERSION: (row) => row.version, SAVED: (row) => row.createdAt, CHANGE: (row) => row.change }),
+    table(page.items, {
+      VERSION: (row) => row.version,
+      SAVED: (row) => timeOf(row.createdAt),
+      CHANGE: (row) => row.change,
+    }),
   );
-  noteNext(page);
-}
-
-function noteNext({ next }: { next?: string }): void {
-  if (next !== undefined) note(`There are more. Add --cursor ${shellWord(next)}`);
+  noteNextPage(options, page);
 }
 
 /** Reads a definition, and checks it against the folder's app if there is one. */

@@ -15,7 +15,7 @@ export function registerChat(program: Command): void {
 
 async function chat(agent: string, flags: AgentFlags): Promise<void> {
   const [{ attend }, { newId }] = await Promise.all([import('../live/attend.js'), import('../../store/ids.js')]);
-  const request = await readAgentFlags({ ...flags, thread: flags.thread ?? newId('thread') });
+  const request = await readAgentFlags({ ...flags, thread: flags.thread ?? newId('thr') });
   await withStack(flags, async (pawl, context) => {
     const again = commandLine(['chat', agent, '--thread', request.threadId as string], flags);
     if (isInteractive()) note(`Ctrl-D or /exit leaves. To come back: ${again}`);

@@ -5,7 +5,7 @@ import { withClient } from '../stack.js';
 import { describeDeleted } from './threads.js';
 
 export function registerPrune(program: Command): void {
-  addCommand(program, 'prune', 'Delete old threads, batches and evals, with their runs and histories')
+  addCommand(program, 'prune', 'delete old threads, batches and evals, with their runs and histories')
     .requiredOption('--older-than <duration>', 'how long ago a thread last changed, such as 30d')
     .option('--dry-run', 'count, and delete nothing')
     .action((options: CommonOptions & { olderThan: string; dryRun?: boolean }) =>

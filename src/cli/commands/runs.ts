@@ -5,7 +5,8 @@ import { END_STATUSES, hasEnded, OPEN_STATUSES, type RunInfo } from '../../core/
 import { findApp } from '../app.js';
 import { money, timeOf, usageAndCost } from '../figures.js';
 import { addCommand, type CommonOptions, wholeNumber } from '../options.js';
-import { alignRows, note, oneLine, printJson, printResult, table } from '../print.js';
+import { addPageFlags, noteNextPage } from '../paging.js';
+import { alignRows, oneLine, printJson, printResult, table } from '../print.js';
 import { withClient, withStack } from '../stack.js';
 
 type ListFlags = CommonOptions & RunFilter & { thread?: string; parent?: string; batch?: string };
@@ -16,14 +17,12 @@ const CANCEL_WAIT_MS = 5000;
 
 export function registerRuns(program: Command): void {
   const runs = program.command('runs').description('list, show, follow, cancel and steer runs');
-  addCommand(runs, 'list', 'list runs, newest first', { isDefault: true })
+  addPageFlags(addCommand(runs, 'list', 'list runs, newest first', { isDefault: true }))
     .option('--agent <name>', "only this agent's")
     .addOption(new Option('--status <status>', 'only those in this state').choices([...OPEN_STATUSES, ...END_STATUSES]))
     .option('--thread <id>', "only this thread's")
     .option('--parent <id>', 'the sub-agents of this run')
     .option('--batch <id>', 'the items of this batch')
-    .option('--limit <n>', 'how many (default: 50)', wholeNumber(1, 1000))
-    .option('--cursor <cursor>', 'go on from an earlier page')
     .action(list);
   addCommand(runs, 'show <id>', "show a run's state, and its answer if it has one").action(show);
   addCommand(runs, 'follow <id>', 'show a run from its start to its end, and print its answer')
@@ -55,7 +54,7 @@ function list(flags: ListFlags): Promise<void> {
         INPUT: (run) => oneLine(run.preview, 40),
       }),
     );
-    if (page.next && !flags.json) note(`There are more: add --cursor ${page.next}`);
+    noteNextPage(flags, page);
   });
 }
 

@@ -1,12 +1,14 @@
 import type { Command } from 'commander';
 import type { Deleted, Difference, StoredMessage, Threads, TranscriptInput } from '../../client/threads/index.js';
 import type { Message } from '../../core/messages.js';
-import { addCommand, type CommonOptions, commaList, wholeNumber } from '../options.js';
-import { note, oneLine, print, printJson, printResult, shellWord, table, toJson } from '../print.js';
+import { timeOf } from '../figures.js';
+import { addCommand, type CommonOptions, commaList } from '../options.js';
+import { addPageFlags, noteNextPage, type PageFlags } from '../paging.js';
+import { oneLine, print, printResult, table, toJson } from '../print.js';
 import { withClient } from '../stack.js';
 
 export function registerThreads(program: Command): void {
-  const group = program.command('threads').description('Read, fork, compare and delete conversations');
+  const group = program.command('threads').description('read, fork, compare and delete conversations');
   addReading(group);
   addVersions(group);
   addWriting(group);
@@ -17,28 +19,24 @@ function withThreads(options: CommonOptions, work: (threads: Threads) => Promise
 }
 
 function addReading(group: Command): void {
-  addCommand(group, 'list', 'List threads, the most recently changed first', { isDefault: true })
-    .option('--limit <n>', 'how many (default: 50)', wholeNumber(1))
-    .option('--cursor <cursor>', 'go on from an earlier page')
-    .action((options: CommonOptions & { limit?: number; cursor?: string }) =>
+  addPageFlags(addCommand(group, 'list', 'list threads, the most recently changed first', { isDefault: true })).action(
+    (options: PageFlags) =>
       withThreads(options, async (threads) => {
         const page = await threads.list({ limit: options.limit, cursor: options.cursor });
-        if (options.json) return printJson(page);
-        if (page.items.length === 0) return note('There are no threads.');
-        print(
+        printResult(options, page, () =>
           table(page.items, {
             ID: ({ id }) => id,
-            CHANGED: ({ updatedAt }) => updatedAt,
+            CHANGED: ({ updatedAt }) => timeOf(updatedAt),
             STATE: ({ busy }) => (busy ? 'busy' : 'free'),
             STEP: ({ workflowStep }) => workflowStep,
             MODEL: ({ model }) => model?.join(', '),
           }),
         );
-        if (page.next) note(`For more: pawl threads list --cursor ${shellWord(page.next)}`);
+        noteNextPage(options, page);
       }),
-    );
+  );
 
-  addCommand(group, 'show <id>', 'Print the messages of a thread, or of one of its versions').action(
+  addCommand(group, 'show <id>', 'print the messages of a thread, or of one of its versions').action(
     (id: string, options: CommonOptions) =>
       withThreads(options, async (threads) => {
         const messages = await threads.messages(id);
@@ -46,7 +44,7 @@ function addReading(group: Command): void {
       }),
   );
 
-  addCommand(group, 'export <id>', 'Write a thread, or one of its versions, as a transcript')
+  addCommand(group, 'export <id>', 'write a thread, or one of its versions, as a transcript')
     .option('--out <file>', 'the file to write (default: stdout)')
     .action((id: string, options: CommonOptions & { out?: string }) =>
       withThreads(options, async (threads) => {
@@ -60,12 +58,12 @@ function addReading(group: Command): void {
 }
 
 function addVersions(group: Command): void {
-  addCommand(group, 'version <id>', 'Print a version of a thread, message, instructions, agent or tool').action(
+  addCommand(group, 'version <id>', 'print a version of a thread, message, instructions, agent or tool').action(
     (id: string, options: CommonOptions) =>
       withThreads(options, async (threads) => print(toJson(await threads.version(id), options.json ? undefined : 2))),
   );
 
-  addCommand(group, 'lineage <id>', 'List all versions of one thing, oldest first').action(
+  addCommand(group, 'lineage <id>', 'list all versions of one thing, oldest first').action(
     (id: string, options: CommonOptions) =>
       withThreads(options, async (threads) => {
         const items = await threads.lineage(id);
@@ -74,14 +72,14 @@ function addVersions(group: Command): void {
             VERSION: ({ id }) => id,
             PARENT: ({ parentId }) => parentId,
             OF: ({ kind, data }) => (kind === 'thread' ? data.threadId : kind),
-            CREATED: ({ createdAt }) => createdAt,
+            CREATED: ({ createdAt }) => timeOf(createdAt),
             CHANGE: ({ change }) => change,
           }),
         );
       }),
   );
 
-  addCommand(group, 'mermaid <id>', 'Draw a lineage as a Mermaid flowchart').action(
+  addCommand(group, 'mermaid <id>', 'draw a lineage as a Mermaid flowchart').action(
     (id: string, options: CommonOptions) =>
       withThreads(options, async (threads) => {
         const mermaid = await threads.mermaid(id);
@@ -89,7 +87,7 @@ function addVersions(group: Command): void {
       }),
   );
 
-  addCommand(group, 'diff <before> <after>', 'Compare two threads, or two versions of one kind').action(
+  addCommand(group, 'diff <before> <after>', 'compare two threads, or two versions of one kind').action(
     (before: string, after: string, options: CommonOptions) =>
       withThreads(options, async (threads) => {
         const items = await threads.diff(before, after);
@@ -99,7 +97,7 @@ function addVersions(group: Command): void {
 }
 
 function addWriting(group: Command): void {
-  addCommand(group, 'fork <id>', "Start a new thread from a thread or a version, and print the fork's id")
+  addCommand(group, 'fork <id>', "start a new thread from a thread or a version, and print the fork's id")
     .option('--at <message>', 'the id or number of the last message to keep (default: the last)')
     .option('--edit <text>', 'new text for that message')
     .option('--model <provider/model>', "the model or chain to use in place of the agent's", commaList)
@@ -113,7 +111,7 @@ function addWriting(group: Command): void {
       }),
     );
 
-  addCommand(group, 'append <id> <text>', "Add a user's message without asking a model").action(
+  addCommand(group, 'append <id> <text>', "add a user's message without asking a model").action(
     (id: string, text: string, options: CommonOptions) =>
       withThreads(options, async (threads) => {
         const thread = await threads.append(id, text);
@@ -121,7 +119,7 @@ function addWriting(group: Command): void {
       }),
   );
 
-  addCommand(group, 'import <file>', 'Make a thread of a JSON or JSONL transcript (- is stdin), and print its id')
+  addCommand(group, 'import <file>', 'make a thread of a JSON or JSONL transcript (- is stdin), and print its id')
     .option('--id <id>', "the thread's id")
     .action(async (file: string, options: CommonOptions & { id?: string }) => {
       const { readTranscript } = await import('../../files/read-transcript.js');
@@ -132,7 +130,7 @@ function addWriting(group: Command): void {
       });
     });
 
-  addCommand(group, 'delete <id>', 'Delete a thread with its runs and histories; its forks stay').action(
+  addCommand(group, 'delete <id>', 'delete a thread with its runs and histories; its forks stay').action(
     (id: string, options: CommonOptions) =>
       withThreads(options, async (threads) => {
         const deleted = await threads.delete(id);

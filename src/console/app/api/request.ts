@@ -1,5 +1,4 @@
-import type { ErrorInfo } from '../../../core/errors.js';
-import { PawlError } from '../../../core/errors.js';
+import { type ErrorInfo, PawlError } from '../../../core/errors.js';
 import { credentials } from './credentials.js';
 
 export type Query = Record<string, string | number | boolean | undefined>;

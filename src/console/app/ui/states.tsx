@@ -34,7 +34,7 @@ export function Problem({ error, lead }: { error?: ErrorInfo; lead?: string }): 
   );
 }
 
-export function Loading(): VNode {
+function Loading(): VNode {
   return (
     <div class="loading" role="status" aria-label="Loading">
       <span />
