@@ -54,7 +54,8 @@ export function createPump(round: () => Promise<number | undefined>, onFault: (e
     if (Date.now() + ms >= dueAt || closing.signal.aborted) return;
     clearTimeout(timer);
     dueAt = Date.now() + ms;
-    timer = setTimeout(now, ms);
+    // A slow round can leave the next one overdue, and Node warns of a negative delay.
+    timer = setTimeout(now, Math.max(0, ms));
   }
 
   return {

@@ -4,6 +4,7 @@ import { textOf } from '../../src/core/messages.js';
 import { readHealth } from '../../src/fleet/health.js';
 import { admit, type LimitState, type Ticket } from '../../src/fleet/limits/admission.js';
 import { metersOf } from '../../src/fleet/limits/meters.js';
+import { createPump } from '../../src/fleet/pump.js';
 import { fleetTables } from '../../src/fleet/tables.js';
 import type { Store } from '../../src/store/types.js';
 import type { ScriptedRequest } from '../../src/testing/provider/index.js';
@@ -150,4 +151,16 @@ describe.concurrent('limits', () => {
     });
     fc.assert(property, { seed: 6, numRuns: 100 });
   });
+});
+
+test('a round that is overdue sets no negative timer', async (t) => {
+  const timers = vi.spyOn(globalThis, 'setTimeout');
+  t.onTestFinished(() => timers.mockRestore());
+  const waits = [-10];
+  const round = vi.fn(async () => waits.pop());
+  const pump = createPump(round, t.expect.unreachable);
+  await pump.now();
+  await until(() => round.mock.calls.length === 2);
+  await pump.close();
+  t.expect(timers.mock.calls.filter(([, ms]) => ms < 0)).toEqual([]);
 });
