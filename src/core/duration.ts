@@ -3,6 +3,9 @@ import { PawlError } from './errors.js';
 /** Milliseconds, or text such as `'500ms'`, `'30s'`, `'5 minutes'`, `'1 day'`. */
 export type Duration = number | string;
 
+/** Node fires a timer that is longer than this at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 const UNITS: [RegExp, number][] = [
   [/^(ms|milliseconds?)$/, 1],
   [/^(s|secs?|seconds?)$/, 1000],

@@ -6,6 +6,11 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** The object without its `undefined` fields. */
+export function defined<T extends object>(fields: T): T {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as T;
+}
+
 /** JSON with sorted keys: equal values give equal text, so it can be hashed or compared. */
 export function canonicalJson(value: unknown): string {
   const sorted = (_key: string, item: unknown): unknown =>

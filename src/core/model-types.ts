@@ -13,6 +13,9 @@ export type FinishReason = 'stop' | 'length' | 'tool_calls' | 'content_filter' |
 
 export type ReasoningEffort = 'none' | 'minimal' | 'low' | 'medium' | 'high' | 'xhigh' | 'max';
 
+/** Lowest first. */
+export const EFFORTS: readonly ReasoningEffort[] = ['none', 'minimal', 'low', 'medium', 'high', 'xhigh', 'max'];
+
 /** How a model is asked to write. A setting that the model refuses is left out with a warning. */
 export interface Sampling {
   maxOutputTokens?: number;

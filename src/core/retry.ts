@@ -11,8 +11,9 @@ export interface RetryPolicy {
 }
 
 export const DEFAULT_MAX_ATTEMPTS = 3;
+export const DEFAULT_MAX_DELAY = '60s';
 
-export interface FailedAttempt {
+interface FailedAttempt {
   /** Failures so far, this one included. */
   failures: number;
   retryable: boolean;
@@ -21,7 +22,7 @@ export interface FailedAttempt {
 
 /** How long to wait before the next attempt, or `undefined` when there is to be none. */
 export function retryDelayMs(policy: RetryPolicy | undefined, attempt: FailedAttempt): number | undefined {
-  const { maxAttempts = DEFAULT_MAX_ATTEMPTS, initialDelay = '1s', maxDelay = '60s' } = policy ?? {};
+  const { maxAttempts = DEFAULT_MAX_ATTEMPTS, initialDelay = '1s', maxDelay = DEFAULT_MAX_DELAY } = policy ?? {};
   const asked = attempt.retryAfterMs ?? 0;
   if (!attempt.retryable || attempt.failures >= maxAttempts || asked > toMs(maxDelay)) return undefined;
   const backoff = Math.min(toMs(initialDelay) * 2 ** (attempt.failures - 1), toMs(maxDelay));

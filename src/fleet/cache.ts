@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { toMs } from '../core/duration.js';
 import { canonicalJson } from '../core/json.js';
+import { closingEvents } from '../models/stream/finish.js';
 import type { ModelCall, Reply, StreamEvent } from '../models/types.js';
 import { outlastOutage } from '../store/outage.js';
 import type { Store } from '../store/types.js';
@@ -9,7 +10,7 @@ import { createPump } from './pump.js';
 import { fleetTables } from './tables.js';
 import type { FleetReply, Send } from './types.js';
 
-export interface ReplyCache {
+interface ReplyCache {
   /** Answers from the cache where the scope asks for it and it can, else from `send`. */
   around(send: Send): Send;
   close(): Promise<void>;
@@ -82,7 +83,5 @@ function keyOf(call: ModelCall, tenant: unknown): string {
 function* eventsOf(reply: Reply): Iterable<StreamEvent> {
   yield { type: 'start', model: reply.model };
   if (reply.reasoning) yield { type: 'reasoning', text: reply.reasoning };
-  if (reply.text) yield { type: 'text', text: reply.text };
-  for (const { id, name, input } of reply.toolCalls) yield { type: 'tool_call', id, name, input };
-  yield { type: 'finish', reply };
+  yield* closingEvents(reply, 0);
 }

@@ -1,7 +1,8 @@
+import { inBatches } from '../store/contents.js';
 import type { Store, Transaction } from '../store/types.js';
 import type { Logger } from '../telemetry/logger.js';
 import { createPump, type Pump } from './pump.js';
-import { chunksOf, fleetTables, runBudgetKey } from './tables.js';
+import { fleetTables, runBudgetKey } from './tables.js';
 
 const DAY_MS = 86_400_000;
 const PRUNE_MS = 10 * 60_000;
@@ -13,14 +14,14 @@ export async function forgetRuns(
 ): Promise<void> {
   const db = fleetTables(tx.db);
   await forgetReplies(tx, runIds);
-  for (const keys of chunksOf(runKeys.map(runBudgetKey))) {
+  for (const keys of inBatches(runKeys.map(runBudgetKey))) {
     await db.deleteFrom('reservations').where('budget_key', 'in', keys).execute();
     await db.deleteFrom('budgets').where('key', 'in', keys).execute();
   }
 }
 
 export async function forgetReplies(tx: Transaction, runIds: readonly string[]): Promise<void> {
-  for (const ids of chunksOf(runIds))
+  for (const ids of inBatches(runIds))
     await fleetTables(tx.db).deleteFrom('reply_cache').where('run_id', 'in', ids).execute();
 }
 

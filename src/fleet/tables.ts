@@ -22,9 +22,4 @@ export function runBudgetKey(runKey: string): string {
   return `run:${runKey}`;
 }
 
-const CHUNK = 1000;
-
-/** Splits a list so that a statement stays within either database's count of parameters. */
-export function chunksOf<T>(items: readonly T[]): T[][] {
-  return Array.from({ length: Math.ceil(items.length / CHUNK) }, (_, at) => items.slice(at * CHUNK, (at + 1) * CHUNK));
-}
+export { inBatches as chunksOf } from '../store/contents.js';

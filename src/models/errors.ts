@@ -1,4 +1,5 @@
 import { type ErrorCode, errorInfo, PawlError } from '../core/errors.js';
+import { defined } from '../core/json.js';
 import type { Usage } from '../core/model-types.js';
 import type { ModelErrorInfo } from './types.js';
 
@@ -36,7 +37,4 @@ export function modelErrorInfo(error: unknown): ModelErrorInfo {
   return { ...info, retryable: retryable ?? isTransient(info.code), ...details };
 }
 
-/** The object without its `undefined` fields. */
-export function defined<T extends object>(fields: T): T {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as T;
-}
+export { defined };

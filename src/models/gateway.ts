@@ -1,5 +1,5 @@
+import { defined } from '../core/json.js';
 import { attempt } from './attempt.js';
-import { defined } from './errors.js';
 import { redactor, secretsOf } from './providers/redact.js';
 import { type Env, resolveProviders } from './providers/resolve.js';
 import { costOf } from './registry/cost.js';

@@ -1,5 +1,7 @@
 import { basename } from 'node:path';
 import { PawlError } from '../core/errors.js';
+import { defined } from '../core/json.js';
+import { hiding } from '../core/redact.js';
 
 /** A server that Pawl starts, and talks to over stdio. Of Pawl's environment it gets only basics such as PATH and HOME. */
 export interface McpStdioConfig {
@@ -39,11 +41,9 @@ export function labelOf(config: McpServerConfig): string {
   return `MCP server ${isHttp(config) ? new URL(config.url).origin : `"${basename(config.command)}"`}`;
 }
 
-/** Leaves out the values that are `undefined`, as `process.env.NAME` may be. */
-export function defined(values: Record<string, string | undefined> = {}): Record<string, string> {
-  return Object.fromEntries(
-    Object.entries(values).filter((entry): entry is [string, string] => entry[1] !== undefined),
-  );
+/** The variables or headers that have a value, which `process.env.NAME` may lack. */
+export function setValues(values: Record<string, string | undefined> = {}): Record<string, string> {
+  return defined(values) as Record<string, string>;
 }
 
 /**
@@ -52,13 +52,11 @@ export function defined(values: Record<string, string | undefined> = {}): Record
  */
 export function redactor(config: McpServerConfig, scope: 'error' | 'result'): (text: string) => string {
   const named = isHttp(config)
-    ? [...Object.entries(defined(config.headers)), ...new URL(config.url).searchParams]
-    : Object.entries(defined(config.env));
+    ? [...Object.entries(setValues(config.headers)), ...new URL(config.url).searchParams]
+    : Object.entries(setValues(config.env));
   const secrets = named
     .filter(([name]) => scope === 'error' || SECRET_NAME.test(name))
     .flatMap(([, value]) => [value.trim(), value.trim().replace(/^(bearer|basic|token) +/i, '')])
-    .filter((value) => value.length >= (scope === 'error' ? 4 : 8))
-    .flatMap((value) => [value, JSON.stringify(value).slice(1, -1), encodeURIComponent(value)])
-    .sort((a, b) => b.length - a.length);
-  return (text) => secrets.reduce((clean, secret) => clean.replaceAll(secret, '[redacted]'), text);
+    .filter((value) => value.length >= (scope === 'error' ? 4 : 8));
+  return hiding(secrets);
 }

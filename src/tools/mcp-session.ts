@@ -5,7 +5,7 @@ import { StreamableHTTPClientTransport, StreamableHTTPError } from '@modelcontex
 import type { FetchLike, Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import { Agent, fetch, type RequestInit } from 'undici';
 import { messageOf } from '../core/errors.js';
-import { defined, isHttp, type McpHttpConfig, type McpServerConfig, type McpStdioConfig } from './mcp-config.js';
+import { isHttp, type McpHttpConfig, type McpServerConfig, type McpStdioConfig, setValues } from './mcp-config.js';
 
 /** One connection to one server. Once it is no longer `usable` it stays so. */
 export interface Session {
@@ -83,7 +83,7 @@ export function openSession(config: McpServerConfig, onClose: () => void): Sessi
 }
 
 function stdioLink({ command, args, env, cwd }: McpStdioConfig): Link {
-  const options = { command, args, cwd, env: defined(env), maxBufferSize: MAX_MESSAGE_BYTES };
+  const options = { command, args, cwd, env: setValues(env), maxBufferSize: MAX_MESSAGE_BYTES };
   // Not inherited: a server's own logging could put its keys into Pawl's log.
   const transport = new StdioClientTransport({ ...options, stderr: 'pipe' });
   let tail = '';
@@ -99,7 +99,7 @@ const patientFetch: FetchLike = (url, init) =>
   fetch(url, { ...(init as RequestInit), dispatcher }) as unknown as Promise<Response>;
 
 function httpLink({ url, headers }: McpHttpConfig): Link {
-  const requestInit = { headers: defined(headers) };
+  const requestInit = { headers: setValues(headers) };
   const transport = new StreamableHTTPClientTransport(new URL(url), { requestInit, fetch: patientFetch });
   const signOff = (): Promise<void> =>
     new Promise((resolve) => {

@@ -1,22 +1,22 @@
 import type { RequestOptions } from '@modelcontextprotocol/sdk/shared/protocol.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
+import { MAX_TIMER_MS } from '../core/duration.js';
 import { type ErrorCode, messageOf, PawlError } from '../core/errors.js';
 import { clip, isRecord, type Json } from '../core/json.js';
 import type { ToolSpec } from '../core/model-types.js';
 import { checkMcpConfig, labelOf, type McpServerConfig, redactor } from './mcp-config.js';
 import { textOfContent, valueOfResult } from './mcp-result.js';
 import type { Session } from './mcp-session.js';
-import { MAX_TIMER_MS } from './timers.js';
 
 export type { McpServerConfig } from './mcp-config.js';
 
-export interface McpLimits {
+interface McpLimits {
   signal?: AbortSignal;
   /** Connecting included. Default: 60,000. */
   timeoutMs?: number;
 }
 
-export interface McpCall extends McpLimits {
+interface McpCall extends McpLimits {
   name: string;
   input: Json;
 }

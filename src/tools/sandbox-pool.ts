@@ -5,7 +5,7 @@ import { Worker } from 'node:worker_threads';
 import { PawlError } from '../core/errors.js';
 import type { SandboxJob, SandboxMessage, SandboxOutcome } from './sandbox-protocol.js';
 
-export interface ThreadOptions {
+interface ThreadOptions {
   /** Counted from when the tool's code starts, so waiting for a thread is free. */
   timeoutMs: number;
   signal?: AbortSignal;

@@ -1,10 +1,10 @@
+import { MAX_TIMER_MS } from '../core/duration.js';
 import { PawlError } from '../core/errors.js';
 import type { Json } from '../core/json.js';
 import { runOnThread } from './sandbox-pool.js';
 import { MAX_RESULT_BYTES, type SandboxOutcome } from './sandbox-protocol.js';
-import { MAX_TIMER_MS } from './timers.js';
 
-export interface SourceLimits {
+interface SourceLimits {
   /** Default: 5,000. */
   timeoutMs?: number;
   /** From 10 MB to 1 GB. Default: 64 MB. */
@@ -12,7 +12,7 @@ export interface SourceLimits {
   signal?: AbortSignal;
 }
 
-export interface SourceCall extends SourceLimits {
+interface SourceCall extends SourceLimits {
   /** The text of a function `(input, { context }) => ...`, or of a module whose default export is one. */
   source: string;
   input: Json;

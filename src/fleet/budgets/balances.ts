@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
+import { inBatches } from '../../store/contents.js';
 import { LEASE_MS, RENEW_MS } from '../pump.js';
-import { chunksOf, type FleetQueries } from '../tables.js';
+import type { FleetQueries } from '../tables.js';
 import type { Account } from './accounts.js';
 
 export interface Balance {
@@ -12,14 +13,14 @@ export interface Balance {
 
 export type Balances = Map<string, Balance>;
 
-export interface Charge {
+interface Charge {
   account: Account;
   usd: number;
 }
 
 export async function readBalances(db: FleetQueries, keys: readonly string[], now: number): Promise<Balances> {
   const balances: Balances = new Map();
-  for (const chunk of chunksOf(keys)) {
+  for (const chunk of inBatches(keys)) {
     const rows = await db
       .selectFrom('budgets')
       .leftJoin('reservations', 'budget_key', 'key')
@@ -44,7 +45,7 @@ export async function charge(db: FleetQueries, charges: readonly Charge[]): Prom
     const { key, endsAt } = account;
     rows.set(key, { key, spent_usd: (rows.get(key)?.spent_usd ?? 0) + usd, ends_at: endsAt });
   }
-  for (const chunk of chunksOf([...rows.values()].sort((a, b) => (a.key < b.key ? -1 : 1)))) {
+  for (const chunk of inBatches([...rows.values()].sort((a, b) => (a.key < b.key ? -1 : 1)))) {
     await db
       .insertInto('budgets')
       .values(chunk)
@@ -56,7 +57,7 @@ export async function charge(db: FleetQueries, charges: readonly Charge[]): Prom
 /** Removes the attempts' reservations, and returns the attempts that had any. */
 export async function dropReservations(db: FleetQueries, attemptIds: readonly string[]): Promise<Set<string>> {
   const dropped = new Set<string>();
-  for (const chunk of chunksOf(attemptIds)) {
+  for (const chunk of inBatches(attemptIds)) {
     const rows = await db.deleteFrom('reservations').where('attempt_id', 'in', chunk).returning('attempt_id').execute();
     for (const row of rows) dropped.add(row.attempt_id);
   }
@@ -73,7 +74,7 @@ export async function renewReservations(
   sending: boolean,
 ): Promise<Set<string>> {
   const renewed = new Set<string>();
-  for (const chunk of chunksOf(attemptIds)) {
+  for (const chunk of inBatches(attemptIds)) {
     const rows = await db
       .updateTable('reservations')
       .set({ expires_at: Date.now() + LEASE_MS, ...(sending && { sent: 1 }) })

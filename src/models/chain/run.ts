@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { toMs } from '../../core/duration.js';
 import { type Message, userMessage } from '../../core/messages.js';
 import type { Usage } from '../../core/model-types.js';
-import { chainError, type RetryPolicy, retryDelayMs } from '../../core/retry.js';
+import { chainError, DEFAULT_MAX_DELAY, type RetryPolicy, retryDelayMs } from '../../core/retry.js';
 import { CircuitOpenError } from '../breaker.js';
 import { ModelError, modelErrorInfo } from '../errors.js';
 import type { HookRunner } from '../hooks.js';
@@ -51,7 +51,7 @@ export async function runChain(models: readonly string[], run: Run, mayWait = tr
     }
   }
   const reopensInMs = Math.min(...waits);
-  if (mayWait && waits.length === models.length && reopensInMs <= toMs(run.retry?.maxDelay ?? '60s')) {
+  if (mayWait && waits.length === models.length && reopensInMs <= toMs(run.retry?.maxDelay ?? DEFAULT_MAX_DELAY)) {
     await pause(reopensInMs + 1, signal);
     return runChain(models, run, false);
   }

@@ -1,8 +1,7 @@
-import type { JsonObject } from '../../core/json.js';
+import { defined, type JsonObject } from '../../core/json.js';
 import type { FinishReason } from '../../core/model-types.js';
 import { parseToolInput } from '../../core/normalize-messages.js';
 import { classify } from '../classify.js';
-import { defined } from '../errors.js';
 import { argumentsText, type Draft, type DraftPart, type Reader } from '../stream/draft.js';
 
 interface WireCall {

@@ -1,5 +1,5 @@
-import type { JsonObject } from '../../core/json.js';
-import { defined, ModelError } from '../errors.js';
+import { defined, type JsonObject } from '../../core/json.js';
+import { ModelError } from '../errors.js';
 import type { Draft, Reader } from '../stream/draft.js';
 
 interface Part {

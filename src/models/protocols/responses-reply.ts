@@ -1,6 +1,5 @@
-import type { JsonObject } from '../../core/json.js';
+import { defined, type JsonObject } from '../../core/json.js';
 import { classify } from '../classify.js';
-import { defined } from '../errors.js';
 import { Draft, type DraftPart, type Reader } from '../stream/draft.js';
 
 interface Item {

@@ -1,3 +1,4 @@
+import { hiding } from '../../core/redact.js';
 import type { Env, Provider } from './resolve.js';
 import { VENDORS } from './vendors.js';
 
@@ -18,16 +19,5 @@ export function secretsOf(providers: Iterable<Provider>, env: Env): string[] {
 }
 
 export function redactor(secrets: readonly string[]): (text: string) => string {
-  const forms = secrets
-    .filter((secret) => !PLACEHOLDERS.test(secret))
-    .flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), encodeURIComponent(secret)]);
-  if (forms.length === 0) return (text) => text;
-  const patterns = [...new Set(forms)]
-    .sort((a, b) => b.length - a.length)
-    .map((form) => {
-      const escaped = form.replace(/[.*+?^${}()|[\]\\]/g, '\\$&');
-      return form.length < 8 ? `(?<!\\w)${escaped}(?!\\w)` : escaped;
-    });
-  const pattern = new RegExp(patterns.join('|'), 'g');
-  return (text) => text.replace(pattern, '[redacted]');
+  return hiding(secrets.filter((secret) => !PLACEHOLDERS.test(secret)));
 }

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { ModelPrice } from '@pydantic/genai-prices';
-import { defined } from '../errors.js';
+import { defined } from '../../core/json.js';
 import type { Price, Rates } from '../types.js';
 
 export interface Listing {

@@ -1,6 +1,5 @@
-import type { Json } from '../../core/json.js';
+import { defined, type Json } from '../../core/json.js';
 import type { FinishReason, Usage } from '../../core/model-types.js';
-import { defined } from '../errors.js';
 import type { StreamEvent } from '../types.js';
 
 export interface DraftPart {
@@ -16,7 +15,7 @@ export interface DraftPart {
 }
 
 /** What affects a call's price beyond its usage. */
-export interface Billing {
+interface Billing {
   serviceTier?: string;
   cacheWrite1hTokens?: number;
   /** The charge, where the provider states it. */

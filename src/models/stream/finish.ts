@@ -1,7 +1,7 @@
-import type { Json } from '../../core/json.js';
+import { defined, type Json } from '../../core/json.js';
 import { type AssistantMessage, type Origin, type ToolCall, textOf, toolCallsOf } from '../../core/messages.js';
 import { parseToolInput } from '../../core/normalize-messages.js';
-import { defined, ModelError } from '../errors.js';
+import { ModelError } from '../errors.js';
 import type { Reply, StreamEvent } from '../types.js';
 import type { Draft, DraftPart } from './draft.js';
 
@@ -17,7 +17,7 @@ export interface Restore {
   origin?(data: Json): Origin;
 }
 
-export type Content = Omit<Reply, 'model' | 'costUsd' | 'latencyMs' | 'warnings'>;
+type Content = Omit<Reply, 'model' | 'costUsd' | 'latencyMs' | 'warnings'>;
 
 /** Turns a complete draft into a reply's content. Throws `content_filtered` for a refusal. */
 export function finishDraft(draft: Draft, restore: Restore = {}): Content {
