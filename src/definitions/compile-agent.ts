@@ -35,7 +35,7 @@ const AGENT_RULES: FieldRules<AgentOptions> = {
   maxTurns: is.count(1),
   budgetUsd: is.amount,
   retry: is.object,
-  routing: is.either(is.text, is.object, is.list, is.function),
+  routing: is.routing,
   window: is.object,
   cache: is.object,
   ...SAMPLING_RULES,

@@ -1,7 +1,7 @@
 import { toMs } from '../core/duration.js';
 import { PawlError } from '../core/errors.js';
 import { clip, isRecord } from '../core/json.js';
-import type { Sampling } from '../core/model-types.js';
+import { EFFORTS, type Sampling } from '../core/model-types.js';
 import type { RetryPolicy } from '../core/retry.js';
 
 // Option bags are checked with these rather than zod, which `pawl/client` would otherwise have to load.
@@ -39,6 +39,10 @@ export const is = {
     "'text', 'json', 'json_object' or a schema",
     (value) => isRecord(value) || value === 'text' || value === 'json' || value === 'json_object',
   ],
+  routing: [
+    'a strategy, or a list of them',
+    (value) => value !== null && ['string', 'object', 'function'].includes(typeof value),
+  ],
   toolName: [
     'up to 64 letters, digits, _ or -, starting with a letter or _',
     (value) => isText(value) && /^[A-Za-z_][\w-]{0,63}$/.test(value),
@@ -68,11 +72,11 @@ export const SAMPLING_RULES: FieldRules<Sampling> = {
   temperature: is.amount,
   topP: is.amount,
   topK: is.count(0),
-  seed: is.number,
+  seed: ['a whole number', Number.isInteger],
   stop: is.textList,
   frequencyPenalty: is.number,
   presencePenalty: is.number,
-  reasoningEffort: is.oneOf('none', 'minimal', 'low', 'medium', 'high', 'xhigh', 'max'),
+  reasoningEffort: is.oneOf(...EFFORTS),
   promptCache: is.oneOf(true, false, '5m', '1h'),
   providerOptions: ['an object for each provider', (value) => isRecord(value) && Object.values(value).every(isRecord)],
 };
@@ -86,18 +90,28 @@ export function samplingOf(options: Sampling): Sampling {
 
 /** Refuses, with `invalid_input`, a field that is unknown or breaks its rule. A field left out passes. */
 export function checkFields<T>(what: string, value: unknown, rules: FieldRules<T>): T {
-  if (!isRecord(value)) throw new PawlError('invalid_input', `${what} must be an object.`);
+  const fault = faultIn(what, value, rules);
+  if (fault) throw new PawlError('invalid_input', fault);
+  return value as T;
+}
+
+/** As `checkFields`, with `invalid_config`. */
+export function checkConfig<T>(what: string, value: unknown, rules: FieldRules<T>): T {
+  const fault = faultIn(what, value, rules);
+  if (fault) throw new PawlError('invalid_config', fault);
+  return value as T;
+}
+
+// It quotes no value, since any could be a key.
+function faultIn(what: string, value: unknown, rules: Record<string, Rule>): string | undefined {
+  if (!isRecord(value)) return `${what} must be an object.`;
   for (const [key, field] of Object.entries(value)) {
     if (field === undefined) continue;
     if (!Object.hasOwn(rules, key)) {
-      const known = Object.keys(rules).join(', ');
-      throw new PawlError(
-        'invalid_input',
-        `${what} has an unknown field "${clip(key, 64)}". The fields are: ${known}.`,
-      );
+      return `${what} has an unknown field "${clip(key, 64)}". The fields are: ${Object.keys(rules).join(', ')}.`;
     }
-    const [expected, test] = rules[key as keyof T];
-    if (!test(field)) throw new PawlError('invalid_input', `${what}: \`${key}\` must be ${expected}.`);
+    const [expected, test] = rules[key] as Rule;
+    if (!test(field)) return `${what}: \`${key}\` must be ${expected}.`;
   }
-  return value as T;
+  return undefined;
 }

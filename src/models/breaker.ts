@@ -1,5 +1,6 @@
 import { type Duration, toMs } from '../core/duration.js';
 import { errorInfo, PawlError } from '../core/errors.js';
+import { checkConfig, type FieldRules, is } from '../definitions/fields.js';
 import type { ModelErrorInfo } from './types.js';
 
 export interface BreakerOptions {
@@ -40,17 +41,18 @@ export const CLOSED: Circuit = { state: 'closed', since: 0, slices: [] };
 const SLICES = 12;
 const PROBE_RECHECK_MS = 1000;
 
+const RULES: FieldRules<BreakerOptions> = {
+  failureRate: ['a number above 0 and up to 1', (rate) => typeof rate === 'number' && rate > 0 && rate <= 1],
+  minRequests: is.count(1),
+  window: is.duration,
+  cooldown: is.duration,
+};
+
 /** Fills in the defaults. Throws `invalid_config`. `false` gives a breaker that never opens. */
 export function breakerPolicy(options: BreakerOptions | false = {}): BreakerPolicy {
-  const { failureRate = 0.5, minRequests = 5, window = '60s', cooldown = '30s' } = options || {};
-  const [windowMs, cooldownMs] = [toMs(window), toMs(cooldown)];
-  if (!(failureRate > 0 && failureRate <= 1 && Number.isInteger(minRequests) && minRequests >= 1 && windowMs > 0)) {
-    throw new PawlError(
-      'invalid_config',
-      'A breaker needs a failureRate above 0 and up to 1, a whole minRequests of 1 or more, and a window above 0.',
-    );
-  }
-  return { failureRate, minRequests: options === false ? Infinity : minRequests, windowMs, cooldownMs };
+  const given = options === false ? { minRequests: Infinity } : checkConfig<BreakerOptions>('breaker', options, RULES);
+  const { failureRate = 0.5, minRequests = 5, window = '60s', cooldown = '30s' }: BreakerOptions = given;
+  return { failureRate, minRequests, windowMs: toMs(window), cooldownMs: toMs(cooldown) };
 }
 
 export function verdictOf(error: unknown): Outcome['verdict'] {
@@ -106,7 +108,7 @@ export class CircuitOpenError extends PawlError implements ModelErrorInfo {
   }
 }
 
-export interface Breaker {
+interface Breaker {
   /** Runs one attempt and counts how it ends. Rejects with a `CircuitOpenError` in its place while the circuit is open. */
   guard<T>(model: string, attempt: () => Promise<T>): Promise<T>;
 }

@@ -1,15 +1,14 @@
 import { setMaxListeners } from 'node:events';
 import { PawlError } from '../core/errors.js';
-import type { Json, JsonObject } from '../core/json.js';
+import { defined, type Json, type JsonObject } from '../core/json.js';
 import type { Usage } from '../core/model-types.js';
 import type { RetryPolicy } from '../core/retry.js';
 import { estimateTokens } from '../core/tokens.js';
-import { checkFields, RETRY_RULES } from '../definitions/fields.js';
+import { checkConfig, checkFields, type FieldRules, is, RETRY_RULES } from '../definitions/fields.js';
 import type { Infer } from '../definitions/schema.js';
 import { type BreakerOptions, createBreaker } from './breaker.js';
 import { type ModelRequest, type Output, planRequest } from './chain/request.js';
 import { type ModelReply, runChain } from './chain/run.js';
-import { defined } from './errors.js';
 import { createGateway, type GatewayOptions } from './gateway.js';
 import { createHookRunner, type Hooks } from './hooks.js';
 import { hasImage } from './request/prepare.js';
@@ -25,6 +24,15 @@ export interface ModelsOptions extends GatewayOptions {
   breaker?: BreakerOptions | false;
   hooks?: Hooks;
 }
+
+const RULES: FieldRules<ModelsOptions> = {
+  providers: is.object,
+  env: is.object,
+  retry: is.object,
+  routing: is.routing,
+  breaker: is.either(is.object, is.oneOf(false)),
+  hooks: is.object,
+};
 
 type Value<O> = O extends undefined
   ? string
@@ -50,17 +58,19 @@ export interface Models {
 
 /** Models with retries, fallback, routing and circuit breakers, within this process. Throws `invalid_config`. */
 export function createModels(options: ModelsOptions = {}): Models {
+  checkConfig('The argument of createModels', options, RULES);
   const gateway = createGateway(options);
   const { describe, providers } = gateway;
   const { around, emit } = createHookRunner(options.hooks);
   const breaker = createBreaker(options.breaker, (model) => emit({ type: 'circuit_open', model }));
   const latencies = new Map<string, Latency>();
   strategiesOf(options.routing);
-  const retry = checkRetry(options.retry);
+  const retry = checkConfig('`retry`', options.retry ?? {}, RETRY_RULES);
 
   async function run(request: ModelRequest, send?: (event: StreamEvent) => void): Promise<ModelReply> {
     const plan = planRequest(request);
-    const policy = { ...retry, ...checkRetry(request.retry) };
+    // A field that is `undefined` must not hide the one under it.
+    const policy = { ...retry, ...defined(checkFields('`retry`', request.retry ?? {}, RETRY_RULES)) };
     const { messages, tools = [], responseFormat } = plan.call;
     const routing = request.routing ?? options.routing;
     const models = await orderChain({
@@ -117,11 +127,6 @@ export function createModels(options: ModelsOptions = {}): Models {
     providers,
     estimateCost: gateway.cost,
   };
-}
-
-/** A count that is no number would never be reached. A field that is `undefined` must not hide the one under it. */
-function checkRetry(retry: RetryPolicy | undefined): RetryPolicy {
-  return defined(checkFields('`retry`', retry ?? {}, RETRY_RULES));
 }
 
 function signalOf(request: ModelRequest | undefined): AbortSignal | undefined {

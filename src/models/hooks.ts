@@ -1,6 +1,7 @@
 import { type ErrorInfo, errorInfo, PawlError } from '../core/errors.js';
 import type { JsonObject } from '../core/json.js';
 import type { Usage } from '../core/model-types.js';
+import { checkConfig, type FieldRules, is } from '../definitions/fields.js';
 import type { ModelCall, Reply } from './types.js';
 
 /** The run that a request belongs to. Empty in `pawl/models`, which has no runs. */
@@ -42,9 +43,19 @@ export interface HookRunner {
 
 type Report = (hook: keyof Hooks, error: unknown) => void;
 
+const RULES: FieldRules<Hooks> = {
+  beforeRequest: is.function,
+  afterRequest: is.function,
+  onError: is.function,
+  onEvent: is.function,
+};
+
 const warn: Report = (hook, error) => process.emitWarning(`The ${hook} hook threw: ${errorInfo(error).message}`);
 
+/** Throws `invalid_config` for a misspelt hook, which would never be called. */
 export function createHookRunner(hooks: Hooks = {}, report: Report = warn): HookRunner {
+  checkConfig('hooks', hooks, RULES);
+
   // Not awaited: a reply that has been paid for must not depend on a hook's ending well, or at all.
   async function observe(hook: keyof Hooks, run: () => unknown): Promise<void> {
     try {

@@ -104,3 +104,14 @@ test('a retry policy that cannot work is refused before any call', async () => {
   }
   expect(asked()).toEqual([]);
 });
+
+test.each([
+  [{ provider: {} }, 'unknown field "provider"'],
+  [{ hooks: { afterResponse() {} } }, 'unknown field "afterResponse"'],
+  [{ breaker: { coolDown: '1s' } }, 'unknown field "coolDown"'],
+  [{ breaker: { window: 'soon' } }, '`window` must be a duration'],
+  [{ retry: { maxAttempts: 0 } }, '`maxAttempts` must be'],
+])('createModels refuses %j', (options, message) => {
+  const refusal = { code: 'invalid_config', message: expect.stringContaining(message) };
+  expect(() => scripted.models([], options)).toThrow(expect.objectContaining(refusal));
+});

@@ -1,12 +1,12 @@
-import { type Duration, toMs } from '../../core/duration.js';
+import type { Duration } from '../../core/duration.js';
 import { PawlError } from '../../core/errors.js';
 import { isRecord } from '../../core/json.js';
 import type { InputMessage, Message } from '../../core/messages.js';
 import type { ResponseFormat, Sampling, ToolChoice } from '../../core/model-types.js';
 import { type InputTool, normalizeMessages, normalizeTools } from '../../core/normalize-messages.js';
 import type { RetryPolicy } from '../../core/retry.js';
+import { is, type Rule, SAMPLING_RULES } from '../../definitions/fields.js';
 import { type Schema, toJsonSchema } from '../../definitions/schema.js';
-import { EFFORTS } from '../registry/rules.js';
 import type { Routing } from '../routing.js';
 import type { ModelCall } from '../types.js';
 
@@ -44,29 +44,15 @@ export interface Plan {
   warnings: string[];
 }
 
-const isNumber = (value: unknown): boolean => Number.isFinite(value);
-const isCount = (value: unknown): boolean => Number.isInteger(value) && (value as number) > 0;
-const isDuration = (value: unknown): boolean => toMs(value as Duration) > 0;
-
-const SETTINGS: Record<string, [expected: string, test: (value: unknown) => boolean]> = {
-  maxOutputTokens: ['a whole number above zero', isCount],
-  temperature: ['a number', isNumber],
-  topP: ['a number', isNumber],
-  topK: ['a whole number', Number.isInteger],
-  seed: ['a whole number', Number.isInteger],
-  frequencyPenalty: ['a number', isNumber],
-  presencePenalty: ['a number', isNumber],
-  stop: ['a list of strings', (value) => Array.isArray(value) && value.every((item) => typeof item === 'string')],
-  reasoningEffort: [`one of ${EFFORTS.join(', ')}`, (value) => EFFORTS.some((effort) => effort === value)],
-  promptCache: ["true, false, '5m' or '1h'", (value) => [true, false, '5m', '1h'].includes(value as string)],
-  providerOptions: ['an object for each provider', (value) => isRecord(value) && Object.values(value).every(isRecord)],
+const SETTINGS: Record<string, Rule> = {
+  ...SAMPLING_RULES,
   responseFormat: [
     "{ type: 'json_object' } or { type: 'json_schema', schema }",
     (value) =>
       isRecord(value) && (value.type === 'json_object' || (value.type === 'json_schema' && isRecord(value.schema))),
   ],
-  timeout: ['longer than zero', isDuration],
-  stallTimeout: ['longer than zero', isDuration],
+  timeout: is.duration,
+  stallTimeout: is.duration,
 };
 
 // Converting costs more than the rest of a call's preparation.

@@ -1,40 +1,66 @@
 import { PawlError } from '../../core/errors.js';
 import { isRecord } from '../../core/json.js';
-import type { Limits, ModelConfig, ProviderConfig } from '../types.js';
+import { checkConfig, type FieldRules, is, type Rule } from '../../definitions/fields.js';
+import type { Capabilities, Limits, ModelConfig, Price, ProviderConfig, Rates } from '../types.js';
 import { isProviderType, VENDORS } from './vendors.js';
 
-const TEXT_FIELDS = ['baseURL', 'apiKey', 'resourceName', 'apiVersion', 'project', 'location'] as const;
-const FIELDS = [...TEXT_FIELDS, 'type', 'api', 'getToken', 'headers', 'adapter', 'limits', 'models'];
-const MODEL_FIELDS = ['base', 'contextWindow', 'maxOutputTokens', 'price', 'capabilities', 'limits'];
-const LIMIT_FIELDS = ['requestsPerMinute', 'tokensPerMinute', 'concurrency'];
+// A misspelt `baseURL` would send the key, and the prompt, to the vendor's own address.
+const PROVIDER: FieldRules<ProviderConfig> = {
+  type: is.text,
+  baseURL: [
+    'an http(s) URL without a user or password; put those in `apiKey` or `headers`',
+    (url) => url === '' || (typeof url === 'string' && isPlainUrl(url)),
+  ],
+  apiKey: is.text,
+  getToken: is.function,
+  api: is.oneOf('chat', 'responses'),
+  headers: ['a plain object of names and texts that HTTP allows', areHeaders],
+  resourceName: is.text,
+  apiVersion: is.text,
+  project: is.text,
+  location: is.text,
+  adapter: is.function,
+  limits: is.object,
+  models: is.object,
+};
+const MODEL: FieldRules<ModelConfig> = {
+  base: is.text,
+  contextWindow: is.count(1),
+  maxOutputTokens: is.count(1),
+  price: is.object,
+  capabilities: is.object,
+  limits: is.object,
+};
+const CAPABILITIES: FieldRules<Capabilities> = {
+  tools: is.flag,
+  forcedTool: is.flag,
+  schema: is.flag,
+  vision: is.flag,
+};
 
-/** Throws `invalid_config` for a provider that cannot work. It quotes no value, since any could be a key. */
+// Under a lower limit, no request would ever get its turn.
+const LIMIT: Rule = ['a number, 1 or more', (value) => Number.isFinite(value) && (value as number) >= 1];
+const LIMITS: FieldRules<Limits> = { requestsPerMinute: LIMIT, tokensPerMinute: LIMIT, concurrency: LIMIT };
+
+const RATES: FieldRules<Rates> = {
+  input: is.amount,
+  output: is.amount,
+  cacheRead: is.amount,
+  cacheWrite: is.amount,
+  cacheWrite1h: is.amount,
+};
+
+/** Throws `invalid_config` for a provider that cannot work. */
 export function checkProviderConfig(name: string, config: ProviderConfig): void {
   const at = `providers.${name}`;
   if (!/^[^/\s]+$/.test(name)) fail(at, 'needs a name without slashes or spaces');
-  checkFields(at, config, FIELDS);
-  for (const field of TEXT_FIELDS) {
-    if (typeof (config[field] ?? '') !== 'string') fail(`${at}.${field}`, 'must be text');
-  }
-  for (const field of ['adapter', 'getToken'] as const) {
-    if (config[field] && typeof config[field] !== 'function') fail(`${at}.${field}`, 'must be a function');
-  }
-  if (!config.adapter && !isProviderType(config.type ?? name)) {
+  const { type = name, adapter, baseURL, limits = {}, models = {} } = checkConfig<ProviderConfig>(at, config, PROVIDER);
+  if (!adapter && !isProviderType(type)) {
     fail(at, `needs an \`adapter\` or one of these as its \`type\`: ${Object.keys(VENDORS).join(', ')}`);
   }
-  if ((config.type ?? name) === 'compatible' && !config.baseURL) fail(at, "needs the server's `baseURL`");
-  if (config.api && !['chat', 'responses'].includes(config.api)) fail(`${at}.api`, "must be 'chat' or 'responses'");
-  if (config.baseURL && !isPlainUrl(config.baseURL)) {
-    fail(`${at}.baseURL`, 'must be an http(s) URL without a user or password; put those in `apiKey` or `headers`');
-  }
-  try {
-    new Headers(config.headers);
-  } catch {
-    fail(`${at}.headers`, 'holds a name or value that HTTP does not allow');
-  }
-  checkLimits(`${at}.limits`, config.limits);
-  if (config.models !== undefined && !isRecord(config.models)) fail(`${at}.models`, 'must be an object, by model name');
-  for (const [model, entry] of Object.entries(config.models ?? {})) checkModel(`${at}.models.${model}`, entry);
+  if (type === 'compatible' && !baseURL) fail(at, "needs the server's `baseURL`");
+  checkConfig(`${at}.limits`, limits, LIMITS);
+  for (const [model, entry] of Object.entries(models)) checkModel(`${at}.models.${model}`, entry);
 }
 
 export function isPlainUrl(text: string): boolean {
@@ -42,34 +68,33 @@ export function isPlainUrl(text: string): boolean {
   return url !== undefined && /^https?:$/.test(url.protocol) && url.username === '' && url.password === '';
 }
 
+function areHeaders(headers: unknown): boolean {
+  // A `Headers` or a `Map` has no fields of its own, so nothing of it would be sent.
+  if (!isRecord(headers) || Symbol.iterator in headers) return false;
+  try {
+    new Headers(headers as Record<string, string>);
+    return Object.values(headers).every((value) => value === undefined || typeof value === 'string');
+  } catch {
+    return false;
+  }
+}
+
 function checkModel(at: string, model: ModelConfig): void {
-  checkFields(at, model, MODEL_FIELDS);
-  checkPositive(at, { contextWindow: model.contextWindow, maxOutputTokens: model.maxOutputTokens });
-  checkLimits(`${at}.limits`, model.limits);
-  checkFields(`${at}.capabilities`, model.capabilities ?? {}, ['tools', 'forcedTool', 'schema', 'vision']);
-  for (const rates of model.price ? [model.price, ...(model.price.tiers ?? [])] : []) {
-    const amounts = [rates.input, rates.output, rates.cacheRead ?? 0, rates.cacheWrite ?? 0, rates.cacheWrite1h ?? 0];
-    if (amounts.every((amount) => Number.isFinite(amount) && amount >= 0)) continue;
-    fail(`${at}.price`, 'needs `input` and `output`, in dollars per million tokens');
+  const { limits = {}, capabilities = {}, price } = checkConfig<ModelConfig>(at, model, MODEL);
+  checkConfig(`${at}.limits`, limits, LIMITS);
+  checkConfig(`${at}.capabilities`, capabilities, CAPABILITIES);
+  if (price) checkPrice(`${at}.price`, price);
+}
+
+function checkPrice(at: string, price: Price): void {
+  const { tiers = [] } = checkConfig<Price>(at, price, { ...RATES, tiers: is.list });
+  for (const tier of tiers) {
+    checkConfig(`${at}.tiers`, tier, { ...RATES, above: is.amount });
+    if (tier.above === undefined) fail(`${at}.tiers`, 'needs `above` in each tier, a count of input tokens');
   }
-}
-
-function checkLimits(at: string, limits: Limits = {}): void {
-  checkFields(at, limits, LIMIT_FIELDS);
-  checkPositive(at, limits);
-}
-
-function checkPositive(at: string, fields: object): void {
-  for (const [field, value] of Object.entries(fields)) {
-    if (value !== undefined && !(Number.isFinite(value) && value > 0)) fail(`${at}.${field}`, 'must be above zero');
+  if ([price, ...tiers].some(({ input, output }) => input === undefined || output === undefined)) {
+    fail(at, 'needs `input` and `output`, in dollars per million tokens');
   }
-}
-
-// A misspelt `baseURL` would send the key, and the prompt, to the vendor's own address.
-function checkFields(at: string, value: unknown, known: string[]): void {
-  if (!isRecord(value)) fail(at, 'must be an object');
-  const unknown = Object.keys(value).find((field) => !known.includes(field));
-  if (unknown) fail(at, `has no option "${unknown}". Its options are: ${known.join(', ')}`);
 }
 
 function fail(at: string, complaint: string): never {
