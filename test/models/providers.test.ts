@@ -127,9 +127,18 @@ test("Vertex uses Google's credentials file", async () => {
 test.each([
   [{ mine: {} }, /needs an `adapter` or one of these/],
   [{ mine: { type: 'compatible' } }, /needs the server's `baseURL`/],
-  [{ openai: { baseUrl: 'http://127.0.0.1' } }, /has no option "baseUrl"/],
+  [{ openai: { baseUrl: 'http://127.0.0.1' } }, /unknown field "baseUrl"/],
   [{ openai: { baseURL: 'http://me:hunter2@127.0.0.1' } }, /^(?!.*hunter2).*without a user or password/],
-  [{ openai: { limits: { concurrency: 0 } } }, /limits.concurrency must be above zero/],
+  [{ openai: { limits: { concurrency: 0 } } }, /limits: `concurrency` must be a number, 1 or more/],
+  [{ openai: { models: { m: { limits: { requestsPerMinute: 0.5 } } } } }, /`requestsPerMinute` must be/],
+  [{ openai: { headers: new Headers({ 'x-team': 'a' }) } }, /`headers` must be a plain object/],
+  [{ openai: { headers: { 'x-token': 7 } } }, /`headers` must be/],
+  [{ openai: { models: { m: { capabilities: { tools: 'false' } } } } }, /`tools` must be true or false/],
+  [{ openai: { models: { m: { price: { input: 1, output: 1, cached: 0 } } } } }, /unknown field "cached"/],
+  [
+    { openai: { models: { m: { price: { input: 1, output: 1, tiers: [{ input: 2, output: 2 }] } } } } },
+    /needs `above`/,
+  ],
   [{ openai: { models: { m: { price: { input: 1 } } } } }, /models.m.price needs/],
   [{ 'a/b': { type: 'openai' } }, /without slashes/],
 ])('%j is refused at once', (providers, message) => {
@@ -205,4 +214,11 @@ test("a user's adapter streams, is priced, and fails like any provider", async (
   expect((await failureOf(models.generate({ model: 'mine/deaf', messages: 'Hi', timeout: 10 }))).message).toContain(
     'timed out',
   );
+});
+
+test("an adapter's usage that holds no numbers is unknown, and so is its cost", async () => {
+  const adapter = async () => ({ text: 'ok', usage: { inputTokens: undefined, outputTokens: Number.NaN } });
+  const providers = { mine: { adapter, models: { m: { price: { input: 1, output: 2 } } } } };
+  const reply = await createModels({ env: {}, providers }).generate({ model: 'mine/m', messages: 'Hi' });
+  expect(reply).toMatchObject({ usage: { inputTokens: null, outputTokens: null }, costUsd: null });
 });

@@ -1,8 +1,8 @@
 import { errorInfo } from '../../core/errors.js';
-import { isRecord } from '../../core/json.js';
+import { defined, isRecord } from '../../core/json.js';
 import type { Message } from '../../core/messages.js';
 import { classify, connectionError } from '../classify.js';
-import { defined, ModelError } from '../errors.js';
+import { ModelError } from '../errors.js';
 import type { Prepared } from '../request/prepare.js';
 import type { Draft } from '../stream/draft.js';
 import type { Adapter, AdapterRequest } from '../types.js';
@@ -39,7 +39,13 @@ export async function callAdapter(adapter: Adapter, options: Options): Promise<v
     draft.open('text').text = reply.text;
   }
   for (const { id, name, input } of reply.toolCalls ?? []) draft.addCall({ id, name }, JSON.stringify(input));
-  draft.usage = { ...draft.usage, ...reply.usage };
+  draft.count({
+    input: reply.usage?.inputTokens,
+    output: reply.usage?.outputTokens,
+    cacheRead: reply.usage?.cacheReadTokens,
+    cacheWrite: reply.usage?.cacheWriteTokens,
+    reasoning: reply.usage?.reasoningTokens,
+  });
   draft.finishReason = reply.finishReason ?? 'stop';
   draft.raw = reply.raw;
 }
