@@ -3,7 +3,7 @@ import { isRecord } from '../core/json.js';
 import { isTransient, ModelError } from './errors.js';
 import { rateLimitStatus, retryAfterMs } from './rate-headers.js';
 
-export interface ProviderFailure {
+interface ProviderFailure {
   status?: number;
   headers?: Headers;
   /** Parsed where it was JSON. */

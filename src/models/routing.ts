@@ -37,7 +37,7 @@ export type RoutingStrategy =
 /** In a list, the first strategy decides and each later one breaks the ties that are left. */
 export type Routing = RoutingStrategy | readonly RoutingStrategy[];
 
-export interface ChainRequest {
+interface ChainRequest {
   models: readonly RouteCandidate[];
   routing?: Routing;
   needs: RouteNeeds;

@@ -149,6 +149,7 @@ test.each([
     'vertex/gemini-2.5-flash',
     'azure/gpt-5.5',
     'deepseek/deepseek-v4-pro',
+    'litellm/deepseek-v4-pro',
   ],
 ])('%s is sent nothing that it refuses', async (model) => {
   const models = scripted.models(() => '{"city":"Oslo"}');
@@ -198,7 +199,7 @@ test('each vendor is forced in its own way', async () => {
   }
   expect(await sent('lmstudio/any', forced)).toMatchObject({ toolChoice: 'required', tools: [{ name: 'weather' }] });
   expect((await sent('deepseek/deepseek-v4-pro', forced)).body.thinking).toEqual({ type: 'disabled' });
-  for (const model of [MODEL.anthropic, MODEL.ollama]) {
+  for (const model of [MODEL.anthropic, MODEL.ollama, 'openrouter/deepseek/deepseek-v4-pro']) {
     const { body, messages, warnings } = await sent(model, forced);
     expect(body.tool_choice).toBeUndefined();
     expect(textOf(messages.at(-1))).toContain('Call the weather tool');
@@ -207,6 +208,18 @@ test('each vendor is forced in its own way', async () => {
       expect.stringContaining('did not call weather'),
     ]);
   }
+});
+
+test("DeepSeek behind a proxy takes another model's tool calls", async () => {
+  const messages = [userMessage('Hi'), { role: 'assistant', content: [call('a')] }, result('a', 'Rain')];
+  expect((await sent('litellm/deepseek-v4-pro', { messages, tools: [weather] })).outcome).toBe('answered');
+});
+
+test.each(PROTOCOLS)('%s is sent no half of a surrogate pair', async (protocol) => {
+  const cut = `\\ud83c 🌧 ${'🌧'.slice(0, 1)}`;
+  const messages = [userMessage('Hi'), { role: 'assistant', content: [call('a')] }, result('a', cut)];
+  const seen = await sent(MODEL[protocol], { messages, tools: [weather] });
+  expect(seen.messages.at(-1).content).toBe('\\ud83c 🌧 \ufffd');
 });
 
 test('prompt caching marks the system text and the end of the conversation', async () => {
@@ -250,7 +263,7 @@ test.each([
   ],
   ['invalid_input', /`temperature` must be a number/, { temperature: '0.5' }],
   ['invalid_input', /`model` must be/, { model: [] }],
-  ['invalid_input', /"soon" is not a duration/, { timeout: 'soon' }],
+  ['invalid_input', /`timeout` must be a duration/, { timeout: 'soon' }],
   ['invalid_config', /not a model id/, { model: 'gpt-4o' }],
   ['invalid_config', /Unknown provider "opnai"/, { model: [MODEL.gemini, 'opnai/gpt-4o'] }],
 ])('%s is raised before anything is sent: %s', async (code, message, fields) => {

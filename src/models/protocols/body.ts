@@ -7,6 +7,7 @@ import { chatBody } from './chat-request.js';
 import { geminiBody } from './gemini-request.js';
 import { ollamaBody } from './ollama-request.js';
 import { responsesBody } from './responses-request.js';
+import { wellFormed } from './well-formed.js';
 import type { Body } from './wire.js';
 
 const BUILDERS: Record<Protocol, (request: Prepared) => Body> = {
@@ -26,7 +27,7 @@ export function bodyOf(request: Prepared, providerOptions: Sampling['providerOpt
     // Limits, prices and the reading of the reply depend on these two.
     if (extra) body = { ...merge(body, extra), model: body.model, stream: body.stream };
   }
-  return body;
+  return wellFormed(body);
 }
 
 function merge(base: Body, extra: Body): Body {

@@ -1,4 +1,5 @@
 import { type AssistantMessage, textOf, toolCallsOf } from '../../core/messages.js';
+import { isDeepSeek } from '../registry/targets.js';
 import { hasImage, type Prepared } from '../request/prepare.js';
 import {
   type Body,
@@ -74,7 +75,7 @@ function assistantOf(turn: AssistantMessage, { target, settings }: Prepared, own
   const thought = turn.content.find((part) => part.type === 'reasoning');
   const { details, echo, signature } = stateOf(thought);
   // While it thinks, DeepSeek wants the field on every turn, its own or not.
-  const blank = target.provider.type === 'deepseek' && settings.reasoningEffort !== 'none' ? '' : undefined;
+  const blank = isDeepSeek(target) && settings.reasoningEffort !== 'none' ? '' : undefined;
   const calls = toolCallsOf(turn).map((call) => {
     const { id = call.id, extra_content } = stateOf(call);
     ownIds.set(call.id, String(id));

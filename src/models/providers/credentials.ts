@@ -3,7 +3,7 @@ import { messageOf } from '../../core/errors.js';
 import { ModelError } from '../errors.js';
 import { isVertex, type Provider } from './resolve.js';
 
-export interface Credentials {
+interface Credentials {
   headers: Record<string, string>;
   /** A short-lived secret, which only this call knows to hide. */
   token?: string;

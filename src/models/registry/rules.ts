@@ -23,8 +23,6 @@ export interface Rules {
   refuses?: (keyof Sampling)[];
 }
 
-export const EFFORTS: readonly ReasoningEffort[] = ['none', 'minimal', 'low', 'medium', 'high', 'xhigh', 'max'];
-
 const TO_HIGH = ['low', 'medium', 'high'] as const;
 const TO_XHIGH = [...TO_HIGH, 'xhigh'] as const;
 const TO_MAX = [...TO_XHIGH, 'max'] as const;
@@ -37,6 +35,11 @@ const CLAUDE_4: Rules = { maxOutputTokens: 64_000, sampling: 'without-reasoning'
 const CLAUDE_3: Rules = { efforts: [], capabilities: { schema: false } };
 const GEMINI: Rules = { contextWindow: 1_048_576, maxOutputTokens: 65_536, reasonsByDefault: true };
 const GEMINI_2_5: Rules = { ...GEMINI, thinkingBudget: true, formatExcludesTools: true };
+const DEEPSEEK: Rules = {
+  efforts: ['none', 'low', 'high', 'max'],
+  reasonsByDefault: true,
+  capabilities: { schema: false },
+};
 
 // The first match wins. Each family ends in the rules of its newest models, for the ones that come next.
 const RULES: Record<Family, [RegExp, Rules][]> = {
@@ -79,7 +82,7 @@ const RULES: Record<Family, [RegExp, Rules][]> = {
     [/^gemini-4-(neon|hydrogen)/, { efforts: TO_XHIGH }],
     [/^gemini-/, { efforts: TO_HIGH }],
   ],
-  deepseek: [[/^deepseek-/, { efforts: ['none', 'low', 'high', 'max'], reasonsByDefault: true }]],
+  deepseek: [[/^deepseek-/, DEEPSEEK]],
 };
 
 /** Current models, for listings. Any other name works as well. */

@@ -1,6 +1,5 @@
 import { PawlError } from '../../core/errors.js';
-import { clip } from '../../core/json.js';
-import { defined } from '../errors.js';
+import { clip, defined } from '../../core/json.js';
 import type { Provider } from '../providers/resolve.js';
 import type { ModelConfig, ModelInfo, Price } from '../types.js';
 import { type Listing, lookUp } from './catalogue.js';
@@ -43,6 +42,10 @@ export function listedModels({ config, vendor, type }: Provider): string[] {
   return [...new Set([...Object.keys(config.models ?? {}), ...families.flatMap((family) => LISTED[family])])];
 }
 
+export function isDeepSeek({ provider, rules }: Target): boolean {
+  return provider.type === 'deepseek' || rules.family === 'deepseek';
+}
+
 function describe(id: string, providers: ReadonlyMap<string, Provider>): Target {
   const [, providerName = '', name = ''] = (typeof id === 'string' && /^([^/\s]+)\/([!-~][ -~]*)$/.exec(id)) || [];
   if (name === '' || name.length > MAX_NAME_LENGTH) {
@@ -68,7 +71,8 @@ function describe(id: string, providers: ReadonlyMap<string, Provider>): Target 
   const listed = listing();
   const capabilities = {
     tools: true,
-    forcedTool: true,
+    // DeepSeek refuses a forced tool while it thinks, and a proxy may not pass on the word to stop.
+    forcedTool: !(vendor.proxy && rules.family === 'deepseek'),
     schema: !cloud,
     vision: true,
     ...vendor.capabilities,

@@ -8,7 +8,7 @@ import { type PreparedTools, portableName } from './tools.js';
 export type WireFormat =
   { type: 'json_object' } | { type: 'json_schema'; name: string; schema: JsonSchema; strict?: boolean };
 
-export interface PreparedFormat {
+interface PreparedFormat {
   format?: WireFormat;
   /** Added to the system text. */
   instruction?: string;

@@ -4,7 +4,7 @@ import type { Target } from '../registry/targets.js';
 import { hash } from './hash.js';
 import type { Turn } from './transcript.js';
 
-export interface Bound {
+interface Bound {
   /** The turns, with an `origin` only where it may go back, and no reasoning without one. */
   turns: Turn[];
   /** Tags the private state in the reply to these turns. */

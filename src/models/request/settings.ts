@@ -1,7 +1,6 @@
-import type { ReasoningEffort, Sampling } from '../../core/model-types.js';
+import { EFFORTS, type ReasoningEffort, type Sampling } from '../../core/model-types.js';
 import { ModelError } from '../errors.js';
-import { EFFORTS } from '../registry/rules.js';
-import type { Target } from '../registry/targets.js';
+import { isDeepSeek, type Target } from '../registry/targets.js';
 import type { Protocol } from '../types.js';
 import type { PreparedTools } from './tools.js';
 import type { Turn } from './transcript.js';
@@ -112,7 +111,7 @@ function reasoningObstacle({ maxOutputTokens }: Sampling, { target, tools, turns
     throw new ModelError({ code: 'invalid_request', message });
   }
   const budgeted = takesClaudeBudget(target);
-  if (forced && (budgeted || provider.type === 'deepseek')) return 'the model cannot reason when a tool is forced';
+  if (forced && (budgeted || isDeepSeek(target))) return 'the model cannot reason when a tool is forced';
   if (!budgeted) return undefined;
   if ((maxOutputTokens ?? Infinity) <= MIN_THINKING_BUDGET) return 'maxOutputTokens leaves no room for it';
   return continuesUnsignedTurn(turns) ? 'the turn began without reasoning by this model' : undefined;

@@ -3,7 +3,7 @@ import { type Dialect, narrow } from './dialects.js';
 import { dropNulls } from './drop-nulls.js';
 import { type Inlined, inlineRefs, Unfit } from './inline.js';
 
-export interface Adapted {
+interface Adapted {
   schema: JsonSchema;
   /** Whether the schema is within the dialect. If not, it is the original, with at most its root wrapped. */
   fits: boolean;
