@@ -43,6 +43,15 @@ describe.concurrent('budgets', () => {
     await t.expect(a.ask({ scope: within(0.2) })).rejects.toMatchObject(EXCEEDED);
   });
 
+  test('no more output is reserved than the model can write', async (t) => {
+    const { provider, a } = await startWorkers(t, {
+      settings: { models: { m: { price: PRICE, maxOutputTokens: 500 } } },
+    });
+    await t.expect(a.ask({ maxOutputTokens: 100_000, scope: within(0.49) })).rejects.toMatchObject(EXCEEDED);
+    await a.ask({ maxOutputTokens: 100_000, scope: within(0.5) });
+    t.expect(provider.requests.map(({ maxOutputTokens }) => maxOutputTokens)).toEqual([500]);
+  });
+
   test('input is reserved at a token a byte', async (t) => {
     const { provider, a } = await startWorkers(t, {
       settings: { models: { m: { price: { input: 1000, output: 0 } } } },

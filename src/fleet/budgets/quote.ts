@@ -33,7 +33,9 @@ export function quoteFor(gateway: Gateway, call: ModelCall, outputRoom: number):
   const inputTokens = Math.min(mostInputTokens(call), contextWindow ?? Infinity);
   const mostOutput = call.maxOutputTokens ?? Math.min(DEFAULT_OUTPUT_TOKENS, maxOutputTokens ?? Infinity, outputRoom);
   const plain = gateway.cost(call.model, { inputTokens, outputTokens: 0 });
-  const whole = gateway.cost(call.model, { inputTokens, outputTokens: mostOutput });
+  // A cap above the model's own is lowered before it is sent.
+  const outputTokens = Math.min(mostOutput, maxOutputTokens ?? Infinity);
+  const whole = gateway.cost(call.model, { inputTokens, outputTokens });
   if (plain === null || whole === null) {
     throw new PawlError(
       'budget_exceeded',
