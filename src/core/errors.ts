@@ -55,8 +55,12 @@ export function isErrorCode(value: unknown): value is ErrorCode {
   return ERROR_CODES.includes(value as ErrorCode);
 }
 
+/** Some libraries throw plain objects, and Node's error for a host that refuses on every address has only a code. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  if (typeof error !== 'object' || error === null) return String(error);
+  const { message, code } = error as Record<string, unknown>;
+  const said = [message, code].find((text): text is string => typeof text === 'string' && text !== '');
+  return said ?? (error instanceof Error ? error.name : 'An object without a `message` was thrown.');
 }
 
 /** Matches on the code rather than the class: a config file may load its own copy of Pawl. */

@@ -10,7 +10,8 @@ export async function callUserCode<T>(what: string, code: ErrorCode, work: () =>
   let timer: ReturnType<typeof setTimeout> | undefined;
   try {
     const result = work();
-    if (!(result instanceof Promise)) return result;
+    // A query builder's result can be awaited, but is no `Promise`.
+    if (typeof (result as Partial<PromiseLike<T>> | null | undefined)?.then !== 'function') return result;
     const late = new Promise<never>((_, reject) => {
       timer = setTimeout(() => reject(new Error(`it did not finish within ${DEADLINE_MS / 1000} s`)), DEADLINE_MS);
     });

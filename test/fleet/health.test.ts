@@ -101,6 +101,18 @@ describe.concurrent('routing', () => {
     }
   });
 
+  test.for([
+    [{ code: '42P01', message: 'No such table' }, 'No such table'],
+    [Object.assign(new AggregateError([]), { code: 'ECONNREFUSED' }), 'ECONNREFUSED'],
+  ])("a function's failure is told in words, though it comes from a query builder: %j", async ([thrown, words], t) => {
+    const { a } = await startWorkers(t);
+    // biome-ignore lint/suspicious/noThenProperty: a query builder is awaited through its own `then`
+    const routing = () => ({ then: (_, reject) => reject(thrown) });
+    await t
+      .expect(a.fleet.route({ models: ['p/x'], routing, needs: {}, context: {} }))
+      .rejects.toMatchObject({ code: 'invalid_config', message: `The routing function failed: ${words}` });
+  });
+
   test('one worker routes by the latency that another measured', async (t) => {
     const script = ({ model }: { model: string }) => ({ text: 'ok', delayMs: model === 'slow' ? 1500 : 0 });
     const { a, b } = await startWorkers(t, { provider: { script } });
