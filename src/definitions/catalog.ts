@@ -52,7 +52,7 @@ export async function compileApp(app: App, gateway: Pick<Gateway, 'describe'>): 
 export async function checkSources(place: string, tools: readonly CompiledTool[]): Promise<void> {
   for (const { name, runner } of tools.map(({ data }) => data)) {
     if (runner.type !== 'source') continue;
-    await checkSource(runner.source).catch((error: unknown) =>
+    await checkSource(runner.source, { memoryBytes: runner.memoryBytes }).catch((error: unknown) =>
       within(`${place}: tool "${name}"`, () => {
         throw error;
       }),

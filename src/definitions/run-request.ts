@@ -39,11 +39,14 @@ const REQUEST_RULES: FieldRules<RunRequest> = {
   onBusy: is.oneOf('wait', 'reject'),
 };
 
-/** Checks a run's options, and turns a zod `output` into JSON Schema. Throws `invalid_input`. */
+/** Checks a run's options, and turns its zod schemas into JSON Schema. Throws `invalid_input`. */
 export function parseRunOptions(value: unknown): RunOptions {
   const options = { ...checkFields('options', value, OPTION_RULES) };
   if (typeof options.output === 'object') options.output = callersSchema('options.output', options.output);
-  for (const tool of options.callerTools ?? []) callersSchema(`The tool "${tool.name}"`, tool.inputSchema);
+  options.callerTools &&= options.callerTools.map((tool) => ({
+    ...tool,
+    inputSchema: callersSchema(`The tool "${tool.name}"`, tool.inputSchema),
+  }));
   return options;
 }
 

@@ -101,8 +101,11 @@ function assertUsable(schema: JsonSchema): void {
   const { lookup } = validatorFor(schema) as unknown as { lookup: Record<string, ValidatorSchema | boolean> };
   for (const [uri, node] of Object.entries(lookup)) {
     if (typeof node === 'boolean' || /\/(default|examples|const|enum)(\/|$)/.test(uri)) continue;
-    if (typeof node.type === 'string' && !TYPES.has(node.type)) throw new Error(`"${node.type}" is not a type`);
-    if (typeof node.pattern === 'string') new RegExp(node.pattern, 'u');
+    const stray = [node.type].flat().find((type) => typeof type === 'string' && !TYPES.has(type));
+    if (stray !== undefined) throw new Error(`"${stray}" is not a type`);
+    for (const pattern of [node.pattern, ...Object.keys(node.patternProperties ?? {})]) {
+      if (typeof pattern === 'string') new RegExp(pattern, 'u');
+    }
     if (typeof node.$ref === 'string' && lookup[node.__absolute_ref__ ?? node.$ref] === undefined) {
       throw new Error(`"${node.$ref}" points at nothing`);
     }

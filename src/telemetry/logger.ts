@@ -9,7 +9,7 @@ export type LogLevel = (typeof LEVELS)[number];
 /** Fields first, as in pino, whose own loggers fit this type. An error goes in the field `err`. */
 export type Logger = Record<Exclude<LogLevel, 'silent'>, (fields: object, message: string) => void>;
 
-export interface LoggerOptions {
+interface LoggerOptions {
   /** Default: `PAWL_LOG_LEVEL`, else 'info'. */
   level?: LogLevel;
   /** Applied to every line before it is written, to take keys out. */
@@ -18,6 +18,7 @@ export interface LoggerOptions {
 
 /** JSON lines on stderr. pino is loaded for the first line that is written, so a quiet command never pays for it. */
 export function createLogger({ level = levelFromEnv(), redact }: LoggerOptions = {}): Logger {
+  checkLevel('`logLevel`', level);
   let loaded: pino.Logger | undefined;
   const load = (): pino.Logger => {
     const create = createRequire(import.meta.url)('pino') as typeof pino;
@@ -37,8 +38,11 @@ export function createLogger({ level = levelFromEnv(), redact }: LoggerOptions =
 }
 
 function levelFromEnv(): LogLevel {
-  const given = process.env.PAWL_LOG_LEVEL?.trim().toLowerCase() || 'info';
+  return checkLevel('PAWL_LOG_LEVEL', process.env.PAWL_LOG_LEVEL?.trim().toLowerCase() || 'info');
+}
+
+function checkLevel(what: string, given: string): LogLevel {
   const level = LEVELS.find((name) => name === given);
   if (level) return level;
-  throw new PawlError('invalid_config', `PAWL_LOG_LEVEL is "${given}". Use one of: ${LEVELS.join(', ')}.`);
+  throw new PawlError('invalid_config', `${what} is "${given}". Use one of: ${LEVELS.join(', ')}.`);
 }

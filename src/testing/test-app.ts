@@ -6,7 +6,7 @@ import { connect, type Pawl } from '../client/connect.js';
 import type { App } from '../definitions/app.js';
 import { startDevServer } from '../engine/dev-server.js';
 import { createGateway } from '../models/gateway.js';
-import type { ProviderConfig } from '../models/types.js';
+import type { Protocol, ProviderConfig } from '../models/types.js';
 import type { ConnectionOptions } from '../runs/settings.js';
 import type { LogLevel } from '../telemetry/logger.js';
 import { startWorker } from '../worker/start-worker.js';
@@ -80,15 +80,18 @@ function scriptedProviders(app: App, scripted: ScriptedProvider): Record<string,
   );
   return Object.fromEntries(
     [...new Set([...builtIn.keys(), ...Object.keys(app.providers ?? {})])].map((name) => {
-      const { type = builtIn.get(name) ?? 'custom', api, limits, models } = app.providers?.[name] ?? {};
+      const { type = builtIn.get(name) ?? 'custom', api, apiVersion, limits, models } = app.providers?.[name] ?? {};
       const { baseURL, apiKey } = scripted.config(PROTOCOLS[type] ?? 'openai-chat');
       const where = type.startsWith('vertex') ? { project: 'test', getToken: () => apiKey ?? 'scripted' } : { apiKey };
-      return [name, { type: type === 'custom' ? 'compatible' : type, api, limits, models, baseURL, ...where }];
+      return [
+        name,
+        { type: type === 'custom' ? 'compatible' : type, api, apiVersion, limits, models, baseURL, ...where },
+      ];
     }),
   );
 }
 
-const PROTOCOLS: Partial<Record<string, Parameters<ScriptedProvider['config']>[0]>> = {
+const PROTOCOLS: Partial<Record<string, Protocol>> = {
   anthropic: 'anthropic',
   google: 'gemini',
   vertex: 'gemini',

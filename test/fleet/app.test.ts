@@ -35,7 +35,10 @@ const settings = { model: 'p/m', maxOutputTokens: 100, retry: { maxAttempts: 1 }
 const price = (output) => ({ price: { input: 0, output } });
 const stack = useTestApp(
   defineApp({
-    providers: { p: { type: 'compatible', models: { m: price(1000), cheap: price(1) } } },
+    providers: {
+      p: { type: 'compatible', models: { m: price(1000), cheap: price(1) } },
+      azure: { apiVersion: '2024-10-21' },
+    },
     budgets: { tenant: { usd: 1, period: 'total', scope: ({ tenant }) => tenant ?? null } },
     hooks: {
       beforeRequest(request, { context }) {
@@ -77,6 +80,22 @@ test("a run's budget covers its sub-agents", async () => {
     message: expect.stringContaining('$0.05 of $0.25'),
   });
   expect(stack.provider.requests).toHaveLength(2);
+});
+
+test("a caller's tool may have a zod schema", async () => {
+  stack.provider.script(['ok']);
+  await run('paid', { options: { callerTools: [{ name: 'ask', inputSchema: z.object({ q: z.string() }) }] } });
+  expect(stack.provider.requests[0].tools[0].inputSchema).toEqual({
+    type: 'object',
+    properties: { q: { type: 'string' } },
+    required: ['q'],
+  });
+});
+
+test("a test app keeps the protocol that Azure's apiVersion selects", async () => {
+  stack.provider.script(['ok']);
+  await run('azure/gpt-4o');
+  expect(stack.provider.requests[0].protocol).toBe('openai-chat');
 });
 
 test('routes by cost, and tells the hooks of each step', async () => {
@@ -195,4 +214,12 @@ test.each([
     app: { agents: { a: agent({ model: 'openai/gpt-4o' }) }, ...config },
   });
   await expect(starting).rejects.toMatchObject({ code: 'invalid_config', message: expect.stringContaining(message) });
+});
+
+test('a worker refuses a log level that does not exist', async () => {
+  const starting = startWorker({ ...stack.connection, app: { agents: {} }, logLevel: 'verbose' });
+  await expect(starting).rejects.toMatchObject({
+    code: 'invalid_config',
+    message: expect.stringContaining('"verbose"'),
+  });
 });
