@@ -88,11 +88,11 @@ const INLINE_RULES: FieldRules<SavedInlineTool> = {
 };
 
 /** The names of saved agents fit a tool's, so that any can be a sub-agent. None can be taken for a model. */
-export function isSavedAgentName(name: unknown): name is string {
+function isSavedAgentName(name: unknown): name is string {
   return is.toolName[1](name);
 }
 
-export function toolsOf({ tools = [], steps = [] }: SavedAgentDefinition): SavedTool[] {
+function toolsOf({ tools = [], steps = [] }: SavedAgentDefinition): SavedTool[] {
   return [...tools, ...steps];
 }
 
@@ -153,7 +153,7 @@ function plainCopy(value: unknown): SavedAgentDefinition {
   return definition as unknown as SavedAgentDefinition;
 }
 
-function assertModelName(model: string): never | ReturnType<Gateway['describe']> {
+function assertModelName(model: string): ReturnType<Gateway['describe']> {
   assertId('model', model);
   if (/^[^/:\s]+\/\S+$/.test(model)) return undefined as never;
   throw new Error(`"${model}" is not a model. Write provider/model.`);

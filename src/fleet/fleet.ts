@@ -16,14 +16,14 @@ import { createHealthMonitor } from './health-monitor.js';
 import { createLimiter } from './limits/limiter.js';
 import type { FleetConfig, FleetReply, Send } from './types.js';
 
-export interface FleetOptions {
+interface FleetOptions {
   store: Store;
   gateway: Gateway;
   config: FleetConfig;
   logger: Logger;
 }
 
-export interface RouteRequest {
+interface RouteRequest {
   models: readonly string[];
   routing?: Routing;
   needs: RouteNeeds;

@@ -14,7 +14,7 @@ import { HEALTHY, type HealthRecord, readRecords } from './health.js';
 import { abortable, atMost, createPump, LEASE_MS, type Pump, RENEW_MS } from './pump.js';
 import { fleetTables } from './tables.js';
 
-export interface Report extends Outcome {
+interface Report extends Outcome {
   latencyMs?: number;
   /** How long the provider has asked to be left alone. */
   pauseMs?: number;

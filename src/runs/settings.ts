@@ -9,7 +9,7 @@ import { loadEnvFile } from '../files/env.js';
 
 /** Where Temporal and the store are. Clients and workers must agree on all of it. */
 export interface ConnectionOptions {
-  /** Default: the `TEMPORAL_*` variables. With no address, the embedded engine is used. */
+  /** Each field given, even as `undefined`, replaces its `TEMPORAL_*` variable. With no address, the embedded engine is used. */
   temporal?: Partial<TemporalSettings>;
   /** `postgres://...` or a SQLite path. Default: `PAWL_DATABASE_URL`, else `pawl.db` in `stateDir`. */
   databaseUrl?: string;

@@ -1,6 +1,6 @@
 import { type Counter, type Histogram, type MeterProvider, metrics } from '@opentelemetry/api';
 
-export interface Instruments {
+interface Instruments {
   modelDuration: Histogram;
   tokens: Histogram;
   cost: Counter;

@@ -10,7 +10,7 @@ import {
 import { digest } from '../store/ids.js';
 
 /** The ids of a run's trace and of its root span. */
-export interface RunTrace {
+interface RunTrace {
   traceId: string;
   spanId: string;
 }

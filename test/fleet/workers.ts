@@ -22,7 +22,7 @@ interface Options {
   databaseUrl?: string;
 }
 
-export type Ask = Partial<ModelCall> & { text?: string; scope?: Partial<AttemptScope> };
+type Ask = Partial<ModelCall> & { text?: string; scope?: Partial<AttemptScope> };
 
 /** The fleet's part of two workers, each with its own connection to one store, calling the scripted provider `p`. */
 export async function startWorkers({ onTestFinished }: TestContext, options: Options = {}) {

@@ -33,7 +33,7 @@ export interface Refund {
   amount: number;
 }
 
-export interface Round<T extends Ticket> {
+interface Round<T extends Ticket> {
   worker: string;
   slots: Record<string, number>;
   refunds: readonly Refund[];

@@ -2,7 +2,7 @@ import { PawlError } from '../../core/errors.js';
 import type { Limits } from '../../models/types.js';
 import type { WireError } from './wire.js';
 
-export interface Quota {
+interface Quota {
   kind: 'requests' | 'tokens';
   limit: number;
   remaining: number;

@@ -1,6 +1,6 @@
 import { isRecord, type JsonSchema } from '../../core/json.js';
 
-export interface Subschema {
+interface Subschema {
   /** A JSON pointer, starting with `#`. */
   at: string;
   schema: JsonSchema;
@@ -34,7 +34,7 @@ export function optionalProperties(schema: JsonSchema): string[] {
   return Object.keys(schema.properties ?? {}).filter((name) => !required.has(name));
 }
 
-export function resolveRef(root: JsonSchema, ref: string): JsonSchema | undefined {
+function resolveRef(root: JsonSchema, ref: string): JsonSchema | undefined {
   const [start, ...steps] = ref.split('/');
   const target = steps
     .map((step) => decodeURIComponent(step).replaceAll('~1', '/').replaceAll('~0', '~'))

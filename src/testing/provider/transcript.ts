@@ -32,7 +32,7 @@ export function nameResults(messages: Message[]): Message[] {
   return messages;
 }
 
-export interface PairingRules {
+interface PairingRules {
   /** Other messages may come between a call and its result. */
   gaps?: boolean;
   unanswered(ids: string): string;
