@@ -61,6 +61,18 @@ describe.concurrent('budgets', () => {
     t.expect(provider.stats.requests).toBe(1);
   });
 
+  test('a schema is reserved at the length at which it is sent', async (t) => {
+    const { provider, a } = await startWorkers(t, {
+      settings: { models: { m: { price: { input: 1000, output: 0 } } } },
+    });
+    const properties = Object.fromEntries([...'abcdefghijklmnopqrst'].map((name) => [name, { $ref: '#/$defs/note' }]));
+    const $defs = { note: { type: 'string', description: 'word '.repeat(200) } };
+    const tools = [{ name: 'save', inputSchema: { type: 'object', properties, $defs } }];
+    await t.expect(a.ask({ tools, scope: within(4) })).rejects.toMatchObject(EXCEEDED);
+    t.expect((await a.ask({ tools, scope: within(25) })).costUsd).toBeGreaterThan(4);
+    t.expect(provider.stats.requests).toBe(1);
+  });
+
   test('an unpriced model is refused under a budget, and only there', async (t) => {
     const { a } = await startWorkers(t);
     const refusal = { ...EXCEEDED, message: t.expect.stringContaining('no known price') };

@@ -1,5 +1,7 @@
 import { PawlError } from '../../core/errors.js';
+import type { JsonSchema } from '../../core/json.js';
 import type { Message } from '../../core/messages.js';
+import { adaptSchema } from '../../models/schema/adapt.js';
 import type { Gateway, ModelCall } from '../../models/types.js';
 
 /** The most that a call can cost, by the length of its reply. */
@@ -67,9 +69,18 @@ export function bidFor(quote: Quote, leftUsd: number): Bid {
 
 /** An estimate can be too low, but no token is shorter than a byte. */
 function mostInputTokens({ messages, tools = [], responseFormat }: ModelCall): number {
+  const given = tools.map(({ inputSchema }) => inputSchema);
+  if (responseFormat?.type === 'json_schema') given.push(responseFormat.schema);
+  const words = tools.map(({ name, description }) => ({ name, description }));
   const hasSchemas = tools.length > 0 || responseFormat !== undefined;
-  const schemas = hasSchemas ? TOOL_PROMPT_TOKENS + Buffer.byteLength(JSON.stringify([tools, responseFormat])) : 0;
+  const schemas = hasSchemas ? TOOL_PROMPT_TOKENS + Buffer.byteLength(JSON.stringify([words, given.map(longest)])) : 0;
   return messages.reduce((sum, message) => sum + mostTokensIn(message), TEMPLATE_TOKENS + schemas);
+}
+
+/** Several providers get a schema with its references written out, which can multiply its length. */
+function longest(schema: JsonSchema): JsonSchema {
+  const { schema: inlined } = adaptSchema(schema, { dialect: 'grammar', objectRoot: false });
+  return JSON.stringify(inlined).length > JSON.stringify(schema).length ? inlined : schema;
 }
 
 function mostTokensIn(message: Message): number {
