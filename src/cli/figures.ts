@@ -1,17 +1,14 @@
+import { dollars } from '../core/figures.js';
 import type { Usage } from '../core/model-types.js';
 
-/** To the millionth, since one call often costs less than a cent. */
+export { duration as elapsed } from '../core/figures.js';
+
 export function money(usd: number | null): string {
-  if (usd === null) return 'unknown';
-  return `$${usd.toLocaleString('en-US', { minimumFractionDigits: 2, maximumFractionDigits: 6 })}`;
+  return usd === null ? 'unknown' : dollars(usd, { exact: true });
 }
 
 export function grouped(n: number | null): string | undefined {
   return n?.toLocaleString('en-US');
-}
-
-export function elapsed(ms: number): string {
-  return ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
 }
 
 export function usageAndCost({ usage, costUsd }: { usage: Usage; costUsd: number | null }): string {

@@ -1,10 +1,10 @@
+import { dollars, NONE } from '../core/figures.js';
 import { betterOf } from './contests.js';
 import type { Metric } from './metrics.js';
 import type { Contest, Report, Standing } from './report-types.js';
 import { ALPHA, type Decision, type Interval, MIN_DIFFERING, type PairedTest } from './statistics.js';
 
-/** Stands for a figure that is not known. */
-export const NONE = '–';
+export { dollars, duration, NONE } from '../core/figures.js';
 
 export function count(n: number, noun: string): string {
   return `${n.toLocaleString('en-US')} ${noun}${n === 1 ? '' : 's'}`;
@@ -21,20 +21,6 @@ export function difference(value: number | null, metric: Metric): string {
 
 export function range(interval: Interval | null, metric: Metric, format = score): string {
   return interval ? interval.map((end) => format(end, metric)).join(' to ') : NONE;
-}
-
-export function dollars(value: number | null): string {
-  if (value === null) return NONE;
-  const digits =
-    value === 0 || value >= 0.1
-      ? { minimumFractionDigits: 2, maximumFractionDigits: 2 }
-      : { maximumSignificantDigits: 2 };
-  return `$${value.toLocaleString('en-US', digits)}`;
-}
-
-export function duration(ms: number | undefined): string {
-  if (ms === undefined) return NONE;
-  return ms < 999.5 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
 }
 
 export function pValue(p: number | null): string {

@@ -1,5 +1,5 @@
 import type { BatchInfo } from '../../core/batch-types.js';
-import { dollars } from '../../evals/format.js';
+import { dollars, duration } from '../../core/figures.js';
 import { grouped } from '../figures.js';
 import { note, oneLine } from '../print.js';
 
@@ -50,14 +50,9 @@ export function progressLine({ total, completed, failed, waiting, costUsd }: Bat
     `${'█'.repeat(filled)}${'░'.repeat(BAR_WIDTH - filled)} ${grouped(done)}/${grouped(total)}`,
     perSecond > 0 && (perSecond < 1 ? `${(perSecond * 60).toFixed(1)}/min` : `${perSecond.toFixed(1)}/s`),
     costUsd === null ? 'cost unknown' : dollars(costUsd),
-    perSecond > 0 && done < total && `${timeLeft((total - done) / perSecond)} left`,
+    perSecond > 0 && done < total && `${duration(((total - done) * 1000) / perSecond)} left`,
     failed > 0 && `${grouped(failed)} failed`,
     waiting > 0 && `${grouped(waiting)} waiting`,
   ];
   return parts.filter(Boolean).join(' · ');
-}
-
-function timeLeft(seconds: number): string {
-  if (seconds < 90) return `${Math.ceil(seconds)} s`;
-  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
