@@ -21,7 +21,7 @@ import { readRecords } from '../files/read-records.js';
 import { type FileSource, nameOf } from '../files/read-text.js';
 import { fromOpenAiLine } from './read-items-openai.js';
 
-export const MAX_BATCH_ITEMS = 1_000_000;
+const MAX_BATCH_ITEMS = 1_000_000;
 const MAX_WARNINGS = 20;
 
 const FIELDS = {
@@ -117,9 +117,9 @@ function parseItem(given: Field, position: number, onExtra?: (key: string) => vo
     input: inputOf(input),
     threadId: threadId && asName(threadId),
     context: merged(fields.context, Object.fromEntries(extras)),
-    options: merged(fields.options, {
+    options: merged(fields.options && withoutNulls(unpacked(fields.options)), {
       model: model && (Array.isArray(model.value) ? model.value : asName(model)),
-      instructions: instructions && asText(instructions),
+      instructions: instructions && String(instructions.value).trim() !== '' ? asText(instructions) : undefined,
       temperature: temperature && asNumber(temperature),
       maxOutputTokens: maxOutputTokens && asNumber(maxOutputTokens),
     }),
@@ -142,6 +142,12 @@ function inputOf(input: Field): unknown {
   if (Array.isArray(input.value)) return input.value;
   if (isRecord(input.value)) refuse(input, 'must be text or a list of messages. Put other data in "context".');
   return /^messages$/i.test(String(input.path.at(-1))) ? unpacked(input).value : asText(input);
+}
+
+/** Data frames write `null` for each option that only other items set. */
+function withoutNulls(field: Field): Field {
+  if (!isRecord(field.value)) return field;
+  return { ...field, value: Object.fromEntries(Object.entries(field.value).filter(([, value]) => value !== null)) };
 }
 
 /** An object field with more entries, or `undefined` if there is nothing at all. */

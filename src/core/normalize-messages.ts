@@ -25,17 +25,16 @@ export type InputTool =
 /** Turns text, or messages in Pawl's or OpenAI's chat form, into the neutral transcript. Throws `invalid_input`. */
 export function normalizeMessages(input: string | readonly InputMessage[]): Message[] {
   const given: unknown = typeof input === 'string' ? [{ role: 'user', content: input }] : input;
-  if (!Array.isArray(given) || given.length === 0 || (typeof input === 'string' && input.trim() === '')) {
-    throw new PawlError('invalid_input', 'The input is empty or of the wrong type. Give text or a list of messages.');
-  }
+  if (!Array.isArray(given) || (typeof input === 'string' && input.trim() === '')) throw noInput();
   const open = new Map<string, string>();
   let opener = 0;
   const assertAnswered = (): void => {
     const [id] = open.keys();
     if (id !== undefined) throw invalid('messages', opener, `calls ${quote(id)}, but no tool message answers it next`);
   };
-  const messages = Array.from(given, (item: unknown, index) => {
+  const messages = Array.from(given).flatMap((item: unknown, index) => {
     const message = at('messages', index, () => readMessage(item, open));
+    if (!message) return [];
     if (message.role === 'tool') return message;
     assertAnswered();
     opener = index;
@@ -46,6 +45,7 @@ export function normalizeMessages(input: string | readonly InputMessage[]): Mess
     return message;
   });
   assertAnswered();
+  if (messages.length === 0) throw noInput();
   return messages;
 }
 
@@ -76,7 +76,8 @@ export function parseToolInput(text: string): Pick<ToolCall, 'input' | 'malforme
   }
 }
 
-function readMessage(item: unknown, open: Map<string, string>): Message {
+/** Gives nothing for a blank system message: OpenAI takes one, so its clients send one where the prompt is left empty. */
+function readMessage(item: unknown, open: Map<string, string>): Message | undefined {
   const fields = record(item);
   const { role } = fields;
   if (role === 'tool') return readResult(fields, open);
@@ -91,7 +92,11 @@ function readMessage(item: unknown, open: Map<string, string>): Message {
   if (role !== 'user' && role !== 'system' && role !== 'developer') {
     throw new Error(`has the role ${quote(role)}; use system, developer, user, assistant or tool`);
   }
-  if (parts.every((part) => part.type === 'text' && part.text.trim() === '')) throw new Error('is empty');
+  if (parts.every((part) => part.type === 'text' && part.text.trim() === '')) {
+    // With no `content` at all, its text may be under a misspelt name.
+    if (role === 'user' || fields.content === undefined) throw new Error('is empty');
+    return undefined;
+  }
   if (role === 'user') return { role, content: only(parts, ['text', 'image']) };
   return { role: 'system', content: joinText(parts) };
 }
@@ -169,6 +174,10 @@ function at<T>(list: string, index: number, read: () => T): T {
   } catch (error) {
     throw invalid(list, index, messageOf(error));
   }
+}
+
+function noInput(): PawlError {
+  return new PawlError('invalid_input', 'The input is empty or of the wrong type. Give text or a list of messages.');
 }
 
 function invalid(list: string, index: number, complaint: string): PawlError {

@@ -11,7 +11,7 @@ import type { Caller } from '../service.js';
 import { eventStream, frame } from '../streams.js';
 import { chatOptions } from './options.js';
 import { type Chat, chunksOf, completionOf } from './reply.js';
-import { type ChatBody, ChatCompletion, ChatHeaders, ChatModel, ChatRequest } from './schemas.js';
+import { ChatCompletion, ChatHeaders, ChatModel, ChatRequest } from './schemas.js';
 
 export const chatRoutes: Route[] = [
   route(
@@ -42,8 +42,7 @@ export const chatRoutes: Route[] = [
       const key = headers['idempotency-key'];
       const id = key === undefined ? newId('chat') : derivedId('chat', owner, key);
       const context = contextOf(call, body.context ?? undefined);
-      const messages = body.messages.filter((message) => !isBlankSystemText(message));
-      const run = await pawl.start(model, { id, input: admitMessages(service, messages), context, options });
+      const run = await pawl.start(model, { id, input: admitMessages(service, body.messages), context, options });
       c.header('Pawl-Run-Id', id);
       const chat: Chat = {
         run,
@@ -82,11 +81,6 @@ export const chatRoutes: Route[] = [
     },
   ),
 ];
-
-/** OpenAI takes one, so its clients send one wherever their user has left the system prompt empty. */
-function isBlankSystemText({ role, content }: ChatBody['messages'][number]): boolean {
-  return (role === 'system' || role === 'developer') && typeof content === 'string' && content.trim() === '';
-}
 
 interface Replying extends Caller {
   c: Context;
