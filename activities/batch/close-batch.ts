@@ -1,6 +1,7 @@
+import { hasUnscored } from '../../src/batch/unscored.js';
 import type { BatchActivities } from '../../src/core/batch-activities.js';
 import { changeBatch, isRunningIn, lockBatch, pauseBatch } from '../../src/store/batches/batches.js';
-import { readItems, UNFINISHED } from '../../src/store/batches/items.js';
+import { UNFINISHED } from '../../src/store/batches/items.js';
 import { hasItems, nextItems } from '../../src/store/batches/slots.js';
 import type { Services } from '../services.js';
 
@@ -20,9 +21,7 @@ export function closeBatch({ store }: Services, { batch: ref, error }: Parameter
       // It has its error from the item that blocked a lane.
       await changeBatch(tx, batch, { status: 'paused' });
     } else {
-      const unscored =
-        batch.kind === 'eval' && (await readItems(db, batch.key, { after: 0, limit: 1, unscored: true }));
-      if (unscored && unscored.items.length > 0) return { isOver: false };
+      if (await hasUnscored(db, batch)) return { isOver: false };
       await changeBatch(tx, batch, { status: 'completed', error: null });
     }
     return { isOver: true };

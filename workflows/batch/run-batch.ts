@@ -39,7 +39,7 @@ export async function runBatch(batch: BatchRef, firstChunk = 1): Promise<void> {
     const error = isCancellation(cause) ? INTERRUPTED : describeFailure(cause);
     await batchBookkeeping('pause the batch', ({ closeBatch }) => closeBatch({ batch, error }));
     // The answers that were paid for still make a report.
-    if (isEval && isCancellation(cause)) await CancellationScope.nonCancellable(() => scoreTrials(batch));
+    if (isEval) await CancellationScope.nonCancellable(() => scoreTrials(batch));
     throw cause;
   }
   await continueAsNew<typeof runBatch>(batch, nextChunk);

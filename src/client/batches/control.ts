@@ -1,23 +1,18 @@
-import { WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
 import { wakeChunk } from '../../batch/wake-chunk.js';
-import { BATCH_PRIORITY, BATCH_WORKFLOW_TYPE, type BatchRef, INTERRUPTED } from '../../core/batch-activities.js';
+import { INTERRUPTED } from '../../core/batch-activities.js';
 import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../../core/batch-types.js';
 import { PawlError } from '../../core/errors.js';
 import { assertId } from '../../core/limits.js';
-import { uiText } from '../../core/ui-text.js';
 import { checkFields, type FieldRules, is } from '../../definitions/fields.js';
-import { describeWorkflow } from '../../runs/settle.js';
-import { batchWorkflowId, changeBatch, isRunningIn, lockBatch, pauseBatch } from '../../store/batches/batches.js';
+import { changeBatch, isRunningIn, lockBatch, pauseBatch } from '../../store/batches/batches.js';
 import { carryOverParked, requeueFailed } from '../../store/batches/items.js';
 import { loadBatch, type NewBatch } from '../../store/batches/load.js';
 import type { BatchRecord } from '../../store/batches/tables.js';
-import { inBatches } from '../../store/contents.js';
 import { newId } from '../../store/ids.js';
 import type { Transaction } from '../../store/types.js';
-import { askTemporal, isOwn, type Session } from '../session.js';
+import { isOwn, type Session } from '../session.js';
 import { PATIENCE_MS } from '../watchdog.js';
-
-const CANCELS_AT_ONCE = 20;
+import { cancelWorkflows, keepAlive } from './workflows.js';
 
 export interface ResumeOptions {
   /** Items at work at once, over all workers: 1 to 1,000. Default: 10, or what it was. */
@@ -86,28 +81,6 @@ export async function resumeBatch(
   return batch;
 }
 
-/** Starts the batch's workflow unless it has been started, and says whether it runs. */
-function keepAlive(session: Session, batch: BatchRecord): Promise<boolean> {
-  const workflowId = batchWorkflowId(batch);
-  return askTemporal(session, async (temporal) => {
-    const described = await describeWorkflow(temporal, workflowId);
-    if (described) return ['RUNNING', 'CONTINUED_AS_NEW'].includes(described.status.name);
-    try {
-      await temporal.workflow.start(BATCH_WORKFLOW_TYPE, {
-        workflowId,
-        taskQueue: batch.task_queue,
-        args: [{ key: batch.key, epoch: batch.epoch } satisfies BatchRef],
-        workflowIdReusePolicy: 'REJECT_DUPLICATE',
-        priority: BATCH_PRIORITY,
-        staticSummary: `${batch.kind} of ${batch.total}: ${uiText(JSON.parse(batch.name) as string, 80)}`,
-      });
-    } catch (error) {
-      if (!(error instanceof WorkflowExecutionAlreadyStartedError)) throw error;
-    }
-    return true;
-  });
-}
-
 /** Asks Temporal about a batch that has been quiet, and pauses it if its workflow was stopped there. */
 export async function checkBatch(session: Session, seen: BatchRecord): Promise<BatchRecord> {
   if (seen.status !== 'running' || Date.now() - seen.updated_at < PATIENCE_MS) return seen;
@@ -123,21 +96,7 @@ export async function cancelBatch(session: Session, seen: BatchRecord): Promise<
     if (batch.status === 'running' || batch.status === 'paused')
       await changeBatch(tx, batch, { status: 'cancelled', error: null });
   });
-  if (batch.status !== 'cancelled') return batch;
-  const moved = await session.store.db
-    .selectFrom('runs')
-    .select('workflow_id')
-    .where('ended_at', 'is', null)
-    .where('batch_id', '=', batch.id)
-    .where('parent_id', 'is', null)
-    .whereRef('workflow_id', '=', 'id')
-    .execute();
-  const cancel = (workflowId: string): Promise<unknown> =>
-    askTemporal(session, (temporal) => temporal.workflow.getHandle(workflowId).cancel()).catch((error: unknown) => {
-      if (!(error instanceof WorkflowNotFoundError)) throw error;
-    });
-  const workflows = [batchWorkflowId(batch), ...moved.map((run) => run.workflow_id)];
-  for (const some of inBatches(workflows, CANCELS_AT_ONCE)) await Promise.all(some.map(cancel));
+  if (batch.status === 'cancelled') await cancelWorkflows(session, batch);
   return batch;
 }
 

@@ -10,7 +10,8 @@ import type { NewItem } from '../../store/batches/load.js';
 import type { Page } from '../paging.js';
 import { method, type Session } from '../session.js';
 import { JOB_RULES, type JobOptions, startBatch } from './control.js';
-import { batchInfo, type Jobs, jobsOf, ownBatch } from './jobs.js';
+import { type Jobs, jobsOf } from './jobs.js';
+import { batchInfo, ownBatch } from './read.js';
 import { type BatchItemFilter, listItems, streamRows } from './results.js';
 
 export type { BatchEstimate, BatchInfo, BatchItem, BatchItemFilter, BatchItemInfo, BatchRow };

@@ -5,15 +5,17 @@ import { endRun } from '../../store/end-run.js';
 import { lockRun } from '../../store/runs.js';
 import type { Session } from '../session.js';
 import { destroy, findDoomed, THREADS_AT_ONCE } from '../threads/delete.js';
+import { deleteWorkflows } from './workflows.js';
 
 /**
- * Deletes a batch that has stopped, with its runs and their threads. A thread that an item named, or that others have
- * gone on with, is not the batch's own: it stays, and its runs become ordinary ones.
+ * Deletes a batch that has stopped, with its workflows, runs and threads. A thread that an item named, or that others
+ * have gone on with, is not the batch's own: it stays, and its runs become ordinary ones.
  */
 export async function removeBatch(session: Session, batch: BatchRecord): Promise<void> {
   const { store } = session;
   // One that never finished loading has no runs, and its id may be another's.
   if (batch.status === 'loading') return deleteBatch(store, batch);
+  await deleteWorkflows(session, batch);
   const runs = store.db.selectFrom('runs').where('batch_id', '=', batch.id);
   for (const { key } of await runs.select('key').where('ended_at', 'is', null).execute()) {
     await store.write({}, async (tx) => {

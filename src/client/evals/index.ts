@@ -7,7 +7,8 @@ import { planTrials, trialRequest } from '../../evals/trials.js';
 import type { DecodeOptions } from '../../files/decode.js';
 import type { NewItem } from '../../store/batches/load.js';
 import { JOB_RULES, type JobOptions, startBatch } from '../batches/control.js';
-import { batchInfo, type Jobs, jobsOf, ownBatch } from '../batches/jobs.js';
+import { type Jobs, jobsOf } from '../batches/jobs.js';
+import { batchInfo, ownBatch } from '../batches/read.js';
 import { method, type Session } from '../session.js';
 
 export type { Report as EvalReport, Suite as EvalSuite };

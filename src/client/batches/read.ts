@@ -1,0 +1,56 @@
+import type { BatchInfo, BatchStatus } from '../../core/batch-types.js';
+import { type ErrorInfo, PawlError } from '../../core/errors.js';
+import { assertId } from '../../core/limits.js';
+import { batchWorkflowId, findBatch } from '../../store/batches/batches.js';
+import { countItems } from '../../store/batches/items.js';
+import { type BatchRecord, batchTables } from '../../store/batches/tables.js';
+import { isoTime } from '../../store/ids.js';
+import { newestFirst, type Page, type PageOptions } from '../paging.js';
+import { isOwn, type Session } from '../session.js';
+
+/** Another owner's batch looks just like one that does not exist. */
+export async function ownBatch(session: Session, kind: BatchRecord['kind'], id: string): Promise<BatchRecord> {
+  assertId(`${kind} id`, id);
+  const batch = await findBatch(session.store.db, id);
+  if (batch?.kind === kind && isOwn(session, batch)) return batch;
+  throw new PawlError(
+    'not_found',
+    `There is no ${kind} "${id}". Check the id, and that PAWL_DATABASE_URL names its store.`,
+  );
+}
+
+export async function batchInfo({ store }: Session, batch: BatchRecord): Promise<BatchInfo> {
+  const { id, total, completed, failed, concurrency } = batch;
+  const status = batch.status as BatchStatus;
+  return {
+    id,
+    name: JSON.parse(batch.name) as string,
+    status,
+    ...(batch.error !== null && { error: JSON.parse(batch.error) as ErrorInfo }),
+    total,
+    completed,
+    failed,
+    concurrency,
+    waiting: status === 'running' || status === 'paused' ? await countItems(store.db, batch.key, 'parked') : 0,
+    usage: { inputTokens: batch.input_tokens, outputTokens: batch.output_tokens },
+    costUsd: batch.cost_usd,
+    workflowId: batchWorkflowId(batch),
+    createdAt: isoTime(batch.created_at),
+    ...(status !== 'running' && { endedAt: isoTime(batch.updated_at) }),
+  };
+}
+
+export async function listBatches(
+  session: Session,
+  kind: BatchRecord['kind'],
+  options: PageOptions = {},
+): Promise<Page<BatchInfo>> {
+  let query = batchTables(session.store.db)
+    .selectFrom('batches')
+    .selectAll()
+    .where('kind', '=', kind)
+    .where('status', '!=', 'loading');
+  if (session.owner !== null) query = query.where('owner', '=', session.owner);
+  const page = await newestFirst(query, ['created_at', 'key'], options);
+  return { ...page, items: await Promise.all(page.items.map((row) => batchInfo(session, row))) };
+}
