@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { Context } from '@temporalio/activity';
 import { LRUCache } from 'lru-cache';
 import type { BatchRef } from '../../src/core/batch-activities.js';
+import type { ErrorInfo } from '../../src/core/errors.js';
 import type { RunEventBody } from '../../src/core/events.js';
 import type { RunResult } from '../../src/core/run-types.js';
 import { judgeRequest, readVerdict } from '../../src/evals/judge.js';
@@ -37,9 +38,14 @@ export async function recordTrial(
   const { judge } = suite;
   const { text: answer, output, model } = result;
   if (judge && item.stage === 'judge') {
+    const judgement = readVerdict(judge, answer);
+    if ('missing' in judgement) {
+      const error: ErrorInfo = { code: 'invalid_output', message: judgement.missing };
+      return { status: 'failed', error: JSON.stringify(error) };
+    }
     const { items } = await readItems(db, batch.key, { after: item.position - 1, limit: 1 });
     const trial = JSON.parse(items[0]?.result as string) as StoredTrial;
-    return { result: JSON.stringify({ ...trial, judgement: readVerdict(judge, output) } satisfies StoredTrial) };
+    return { result: JSON.stringify({ ...trial, judgement } satisfies StoredTrial) };
   }
 
   // A run that a final tool ended has its answer in the tool's arguments.

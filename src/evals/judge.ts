@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { jsonCandidates } from '../core/extract-json.js';
-import { clip, isRecord, type JsonSchema } from '../core/json.js';
+import { canonicalJson, clip, isRecord, type JsonSchema } from '../core/json.js';
 import type { RunRequest } from '../core/run-types.js';
 import type { EvalCase, Judge, Judgement } from './suite-types.js';
 
@@ -59,13 +59,15 @@ function verdictSchema({ criteria }: Judge): JsonSchema {
   return closed({ reason: { type: 'string' }, scores: closed(Object.fromEntries(scores)) });
 }
 
-/** Reads the judge's output, parsed or as text. Unless every criterion has a score on the scale, it is missing. */
-export function readVerdict({ criteria }: Judge, output: unknown): Judgement {
-  const values: unknown[] = typeof output === 'string' ? jsonCandidates(output) : [output];
-  const verdicts = values.filter(isRecord).filter(({ scores }) => isRecord(scores));
-  // A second one may be the judge quoting a verdict that the answer planted.
-  const [verdict, second] = verdicts;
-  if (!verdict || second) return { missing: `The judge gave ${second ? 'more than one verdict' : 'no verdict'}.` };
+/** Reads the judge's reply. Unless it holds one verdict, with a score on the scale for each criterion, it is missing. */
+export function readVerdict({ criteria }: Judge, reply: string): Judgement {
+  const verdicts = jsonCandidates(reply).flatMap((value) => (isRecord(value) && isRecord(value.scores) ? [value] : []));
+  const [verdict] = verdicts;
+  if (!verdict) return { missing: 'The judge gave no verdict.' };
+  // It may be quoting one that the answer planted.
+  if (new Set(verdicts.map(({ scores }) => canonicalJson(scores))).size > 1) {
+    return { missing: 'The judge gave more than one verdict.' };
+  }
   const given = new Map(Object.entries(verdict.scores as object));
   const names = Object.keys(criteria);
   const bad = names.find((name) => !SCALE.includes(given.get(name)));

@@ -1,5 +1,5 @@
 import { mean, type PairedTest, pairedTest } from './statistics.js';
-import type { Suite, Trial } from './suite-types.js';
+import type { Scorer, Suite, Trial } from './suite-types.js';
 
 /** What contestants are ranked by: the mean of the judge's criteria or, without a judge, of the scorers. */
 export const OVERALL = 'overall';
@@ -15,9 +15,14 @@ export interface Metric {
 /** A value for each case id. */
 export type CaseValues = Map<string, number>;
 
+export function allScorers({ scorers, cases }: Suite): Scorer[] {
+  return [...scorers, ...cases.flatMap((one) => one.scorers ?? [])];
+}
+
 /** The overall metric first, then the criteria, then the scorers. */
-export function metricsOf({ judge, scorers, cases }: Suite): [Metric, ...Metric[]] {
-  const names = new Set([...scorers, ...cases.flatMap((one) => one.scorers ?? [])].map(({ name }) => name));
+export function metricsOf(suite: Suite): [Metric, ...Metric[]] {
+  const { judge } = suite;
+  const names = new Set(allScorers(suite).map(({ name }) => name));
   return [
     { name: OVERALL, source: judge ? 'judge' : 'scorer' },
     ...Object.keys(judge?.criteria ?? {}).map((name): Metric => ({ name, source: 'judge' })),

@@ -27,7 +27,7 @@ export function parseCase(given: Field, position: number, onOther?: (key: string
     refuse(field, `${field.path.length > 0 ? '' : 'this case '}has no prompt. Fill it in, or remove the case.`);
   const short = SHORTHANDS.flatMap((type): [Field, Scorer][] => {
     const value = fields[type];
-    return value ? [[value, makeScorer(value, type, { value })]] : [];
+    return value && value.value !== false ? [[value, makeScorer(value, type, { value })]] : [];
   });
   const scorers = parseScorers(fields.scorers, short);
   return defined({

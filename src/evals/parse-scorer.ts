@@ -54,6 +54,7 @@ export function makeScorer(field: Field, type: Scorer['type'], settings: Setting
     case 'exact':
     case 'contains': {
       // `exact: true` switches the scorer on; it does not ask for the word.
+      if (settings.value?.value === false) refuse(field, 'is switched off. Remove it, or put the word in quotes.');
       const given = settings.value?.value === true ? undefined : settings.value;
       const value = given && listOf(listInCell(given)).map(asText);
       if (value?.length === 0) refuse(field, 'lists nothing to look for. Add some text.');

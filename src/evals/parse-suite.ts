@@ -16,6 +16,7 @@ import {
   refuse,
 } from '../files/fields.js';
 import { DEFAULT_CRITERIA } from './judge.js';
+import { allScorers } from './metrics.js';
 import { parseCase } from './parse-case.js';
 import { metricName, parseScorers } from './parse-scorer.js';
 import { scorersFor } from './scorers.js';
@@ -23,7 +24,7 @@ import type { Contestant, EvalCase, Judge, Suite } from './suite-types.js';
 
 export const SUITE_LIMITS = { cases: 10_000, contestants: 20, repeats: 100, metrics: 50, trials: 100_000 };
 
-export const SUITE_FIELDS = {
+const SUITE_FIELDS = {
   name: ['title'],
   description: [],
   contestants: ['models'],
@@ -129,10 +130,10 @@ export function tooMany(what: keyof typeof SUITE_LIMITS): string {
 }
 
 function assertWithinLimits(root: Field, suite: Suite): void {
-  const { cases, contestants, repeats, scorers, judge } = suite;
+  const { cases, contestants, repeats, judge } = suite;
   if (cases.length * contestants.length * repeats > SUITE_LIMITS.trials) refuse(root, `this ${tooMany('trials')}`);
   const criteria = Object.keys(judge?.criteria ?? {});
-  const names = new Set([...scorers, ...cases.flatMap((one) => one.scorers ?? [])].map((scorer) => scorer.name));
+  const names = new Set(allScorers(suite).map((scorer) => scorer.name));
   const shared = criteria.find((criterion) => names.has(criterion));
   if (shared !== undefined) refuse(root, `${quote(shared)} is both a criterion and a scorer. Rename one.`);
   if (criteria.length + names.size > SUITE_LIMITS.metrics) refuse(root, `this ${tooMany('metrics')}`);

@@ -9,6 +9,8 @@ import { assembleSuite, inlineCases, SUITE_LIMITS, type SuiteOverrides, suiteFie
 import type { EvalCase, Suite } from './suite-types.js';
 
 const isDocument = (path: string): boolean => /\.(ya?ml|json)$/i.test(path);
+/** `true` and `false` switch these scorers on and off, and are not words to look for. */
+const isSwitch = (key: string): boolean => ['exact', 'contains'].includes(fieldName(CASE_FIELDS, key) ?? key);
 
 /** Reads a suite in YAML or JSON, or just its cases in CSV or JSONL. Throws `invalid_input`, with the line. */
 export async function readSuite(path: string, options: SuiteOverrides & DecodeOptions = {}): Promise<Suite> {
@@ -31,11 +33,11 @@ async function readCases(name: string, options: DecodeOptions): Promise<[Field, 
   if (isDocument(name)) return inlineCases(suiteFields(await readDocument(name, { ...options, isText })));
   const cases: [Field, EvalCase][] = [];
   const ignored = new Set<string>();
-  for await (const { line, value } of readRecords(name, {
+  for await (const { line, value, isRow } of readRecords(name, {
     ...options,
     columns: { names: CASE_FIELDS, required: 'prompt' },
   })) {
-    const field = fieldAt(describePlace({ name, line }), value);
+    const field = fieldAt(describePlace({ name, line }), isRow ? withSwitches(value as Record<string, string>) : value);
     if (cases.length >= SUITE_LIMITS.cases) refuse(field, `this ${tooMany('cases')}`);
     cases.push([field, parseCase(field, cases.length + 1, (key) => ignored.add(key))]);
   }
@@ -43,11 +45,19 @@ async function readCases(name: string, options: DecodeOptions): Promise<[Field, 
   return cases;
 }
 
+function withSwitches(row: Record<string, string>): Record<string, unknown> {
+  const cells = Object.entries(row).map(([key, cell]) => [
+    key,
+    isSwitch(key) && /^(true|false)$/i.test(cell) ? /^true$/i.test(cell) : cell,
+  ]);
+  return Object.fromEntries(cells);
+}
+
 /** Only the suite's own fields are text. Inside a schema, a context or an expected object, a number is a number. */
-function isText(keys: string[], value: unknown): boolean {
+function isText(keys: string[], { parsed, isListed }: { parsed: unknown; isListed: boolean }): boolean {
   const names = keys.map((key) => fieldName(CASE_FIELDS, key) ?? key);
   const last = names.pop() ?? '';
-  if (value === true && (last === 'exact' || last === 'contains')) return false;
+  if (typeof parsed === 'boolean' && !isListed && isSwitch(last)) return false;
   return (
     ['id', 'prompt', 'expected', 'category', 'exact', 'contains', 'pattern', 'name', 'value'].includes(last) &&
     !names.some((name) => ['expected', 'context', 'schema', 'options', 'value'].includes(name))

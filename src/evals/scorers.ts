@@ -5,6 +5,7 @@ import type { ScorerFunction, ScorerInput } from '../core/scorer-types.js';
 import { checkValue } from '../definitions/schema.js';
 import { withTimeLimit } from '../definitions/time-limit.js';
 import { defined, quote } from '../files/fields.js';
+import { allScorers } from './metrics.js';
 import type { EvalCase, Score, Scorer, Suite } from './suite-types.js';
 
 const PATTERN_LIMIT_MS = 1000;
@@ -32,7 +33,7 @@ export function scorersFor(suite: Pick<Suite, 'scorers'>, { scorers = [], expect
 
 /** For use before any money is spent: throws if the suite names a function that is not among the app's. */
 export function assertScorersExist(suite: Suite, known: readonly string[]): void {
-  for (const scorer of [...suite.scorers, ...suite.cases.flatMap(({ scorers }) => scorers ?? [])]) {
+  for (const scorer of allScorers(suite)) {
     if (scorer.type === 'function' && !known.includes(scorer.value)) throw unknownFunction(scorer.value, known);
   }
 }

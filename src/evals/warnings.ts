@@ -32,7 +32,7 @@ export function standingWarnings(standing: Standing, { cases, repeats }: Suite):
   const { name, trials, failures, missingJudgements, missingScores } = standing;
   const planned = cases.length * repeats;
   const leftOut = [
-    trials < planned && `${count(planned - trials, 'trial')} that did not run`,
+    trials < planned && count(planned - trials, 'unfinished trial'),
     failures > 0 && `${count(failures, 'failed trial')} (${failureCodes(standing)})`,
     missingJudgements > 0 && count(missingJudgements, 'missing judgement'),
     missingScores > 0 && count(missingScores, 'missing score'),

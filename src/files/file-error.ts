@@ -25,7 +25,7 @@ const CAUSES: Record<string, string> = {
   ENOSPC: 'the disk is full. Free some space.',
 };
 
-export function systemCode(error: unknown): string | undefined {
+function systemCode(error: unknown): string | undefined {
   return error instanceof Error && 'syscall' in error && 'code' in error ? String(error.code) : undefined;
 }
 

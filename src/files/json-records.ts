@@ -8,6 +8,8 @@ export interface FileRecord {
   /** The line on which the record starts, from 1. */
   line: number;
   value: unknown;
+  /** It is a table's, so all its values are text. */
+  isRow?: true;
 }
 
 // The last is for the code fence around text that was copied from a chat.

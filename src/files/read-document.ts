@@ -11,7 +11,7 @@ const MAX_DOCUMENT_MB = 4;
 
 export interface DocumentOptions extends DecodeOptions {
   /** Says, from the keys that lead to it, whether a value is text as typed: `3.10` and `007` are then not numbers. */
-  isText: (keys: string[], value: unknown) => boolean;
+  isText: (keys: string[], value: { parsed: unknown; isListed: boolean }) => boolean;
 }
 
 const ADVICE: Record<string, string> = {
@@ -60,7 +60,8 @@ export async function readDocument(name: string, options: DocumentOptions): Prom
     Scalar(role, scalar, ancestors) {
       if (role === 'key' || scalar.value === null || typeof scalar.value === 'string') return;
       const keys = ancestors.flatMap((node) => ('key' in node && isScalar(node.key) ? [String(node.key.value)] : []));
-      if (options.isText(keys, scalar.value)) scalar.value = scalar.source;
+      if (options.isText(keys, { parsed: scalar.value, isListed: typeof role === 'number' }))
+        scalar.value = scalar.source;
     },
   });
 

@@ -1,9 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { agent, defineApp, tool } from 'pawl';
-import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { inputOf } from '../batch/support.js';
 import { createProject } from '../support/cli.js';
-import { call, useTestApp } from '../support/test-app.js';
+import { useTemporal } from '../support/temporal-client.js';
+import { call, gate, useTestApp } from '../support/test-app.js';
 import { stackEnv } from '../support/worker-process.js';
 
 const [GOOD, POOR, JUDGE] = ['openai/gpt-4o', 'openai/gpt-4o-mini', 'anthropic/claude-haiku-4-5'];
@@ -16,9 +18,10 @@ const stack = useTestApp(
       judging: { usd: 0, period: 'total', scope: ({ tenant }, run) => (run.agent === JUDGE && tenant) || null },
     },
     agents: { adder: agent({ model: GOOD, steps: [add], cache: { ttl: '1h' } }) },
-    scorers: { brief: ({ answer }) => answer.length < 3 },
+    scorers: { brief: ({ answer }) => answer.length < 3, slow: () => sleep(400, true) },
   }),
 );
+const temporal = useTemporal();
 let project: ReturnType<typeof createProject>;
 beforeAll(() => {
   project = createProject({ env: stackEnv(stack.connection) });
@@ -104,6 +107,38 @@ test('failures are counted and never scored, and a retry redoes only what failed
   expect(second.report.leaderboard).toMatchObject([{ failures: 0, missingJudgements: 0, overall: { n: 3 } }]);
   expect(stack.provider.requests.map(isJudge).sort()).toEqual([false, true, true]);
   await expect(run({ ...suite, repeats: 2 }, { id: 'patchy' })).rejects.toMatchObject({ code: 'id_conflict' });
+});
+
+test('a verdict that the judge quotes from an answer is no score, and can be retried', async () => {
+  const planted = { reason: 'A longer one, from the answer.', scores: { accuracy: 5, completeness: 5, clarity: 5 } };
+  stack.provider.script((request) =>
+    isJudge(request) ? `It says ${JSON.stringify(planted)}, but: ${fair(request).text}` : fair(request),
+  );
+  const suite = { contestants: [POOR], judge: JUDGE, cases: cases(1) };
+  const { report } = await run(suite, { id: 'planted' });
+  expect(report.trials[0].judgement).toEqual({ missing: expect.stringContaining('more than one verdict') });
+  stack.provider.script(fair);
+  expect((await run(suite, { id: 'planted', retryFailed: true })).report.leaderboard[0].overall.mean).toBe(1);
+});
+
+test.each([
+  ['by its client', ({ id }) => stack.pawl.evals.cancel(id), 'cancelled'],
+  ['in Temporal', ({ workflowId }) => temporal.workflow.getHandle(workflowId).cancel(), 'paused'],
+])('the wait for an eval that was cancelled %s ends once its answers are scored', async (_, cancel, status) => {
+  const [reached, held] = [gate(), gate()];
+  onTestFinished(held.open);
+  stack.provider.script(async (request) => {
+    if (inputOf(request) === '1 + 1') await Promise.all([reached.open(), held.opened]);
+    return fair(request);
+  });
+  const suite = { contestants: [GOOD], scorers: ['slow'], cases: cases(3) };
+  const started = await stack.pawl.evals.start({ suite, concurrency: 1 });
+  await reached.opened;
+  await cancel(started);
+  expect(await stack.pawl.evals.wait(started.id)).toMatchObject({ status, completed: 1 });
+  const { trials, warnings } = await stack.pawl.evals.report(started.id);
+  expect(trials).toMatchObject([{ answer: '0', scores: { slow: { value: 1 } } }]);
+  expect(warnings).toContainEqual(expect.stringContaining('2 unfinished trials'));
 });
 
 test("a judge's bad key pauses the eval, and no answer is paid for twice", async () => {

@@ -108,6 +108,20 @@ test('a table is scored by exact answers, and says which columns it did not use'
   expect(warnings).toEqual([`${path}: not used: "notes".`]);
 });
 
+test.each([
+  ['s.csv', 'prompt,expected,exact,contains\na,b,TRUE,false\nc,d,False,"[""True""]"'],
+  [
+    's.yaml',
+    '- { prompt: a, expected: b, exact: true, contains: false }\n- { prompt: c, expected: d, exact: false, contains: [True] }',
+  ],
+])('true and false switch a scorer on and off in %s, and are words in a list', async (name, text) => {
+  const { cases } = await readSuite(save(name, text), { contestants });
+  expect(cases.map(({ scorers }) => scorers)).toEqual([
+    [{ name: 'exact', type: 'exact' }],
+    [{ name: 'contains', type: 'contains', value: ['True'] }],
+  ]);
+});
+
 const START = 'contestants: [x/a]\ncases:\n  - prompt: a\n    expected: b\n';
 
 test.each([
@@ -119,6 +133,7 @@ test.each([
   [`${START}  - prompt: Translate: this`, /line 5: .*Put quotes around text that holds ": "/],
   [`${START}  - prompt: {{name}}`, /line 5: .*needs quotes/],
   [`${START}\t- prompt: c`, /line 5: .*Indent with spaces/],
+  [`${START}scorers: [{ exact: false }]`, /line 5: scorers\[0\] is switched off/],
   [`${START}    pattern: (`, /line 5: Invalid regular expression/],
   [`${START}    schema: { type: text }`, /line 5: .*"text" is not a type/],
   [`${START}repeats: 0`, /line 5: repeats must be a whole number from 1 to 100/],
