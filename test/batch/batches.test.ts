@@ -1,4 +1,5 @@
 import { agent, defineApp, tool } from 'pawl';
+import { createModels } from 'pawl/models';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { progressLine } from '../../src/cli/jobs/progress-bar.js';
@@ -114,6 +115,29 @@ test('runs mixed items from a stream, and gives a row for each in input order', 
     undefined,
   ]);
   expect(await stack.pawl.run(rest.items[0].runId).status()).toMatchObject({ status: 'failed', batchId: batch.id });
+});
+
+test('a blank system message is left out of an item, a run and a bare call', async () => {
+  const user = { role: 'user', content: 'a' };
+  const blanks = ['', ' \n', null, [], [{ type: 'text', text: '' }]];
+  const input = [...blanks.map((content, at) => ({ role: at % 2 ? 'developer' : 'system', content })), user];
+  const items = [
+    { custom_id: 'chat', body: { model: 'gpt-4o', messages: input } },
+    { input: 'a', system: ' ', options: { temperature: null } },
+  ];
+  await run({ items });
+  await (await stack.pawl.start('echo', { input })).result();
+  const models = createModels({ providers: { mine: stack.provider.config() } });
+  await models.generate({ model: 'mine/m', messages: input });
+  expect(stack.provider.requests.map(({ system, messages }) => [system || '', messages.length])).toEqual(
+    Array(4).fill(['', 1]),
+  );
+
+  const start = (input) => stack.pawl.start('echo', { input });
+  await expect(start(input.slice(0, -1))).rejects.toThrow('The input is empty');
+  await expect(start([input[0], { role: 'system', contnet: 'Be brief.' }, user])).rejects.toThrow(
+    'messages[1] is empty',
+  );
 });
 
 test('a bad item, however late, starts nothing and leaves the id free', async () => {
@@ -375,7 +399,7 @@ test('pawl batch checks a file, says why it paused, resumes, and writes a table'
   const paused = await project.run(command);
   expect([paused.code, paused.stderr]).toEqual([
     1,
-    expect.stringMatching(/paused.*invalid_api_key.*pawl batch resume cli/s),
+    expect.stringMatching(/paused.*invalid_api_key.*pawl batch resume cli --out out.csv\n/s),
   ]);
   expect(() => project.read('out.csv')).toThrow('ENOENT');
 
@@ -383,7 +407,7 @@ test('pawl batch checks a file, says why it paused, resumes, and writes a table'
   const resumed = await project.run(command);
   expect([resumed.code, resumed.stderr]).toEqual([
     0,
-    expect.stringMatching(/1 of 2 completed, 1 failed.*--retry-failed/s),
+    expect.stringMatching(/1 of 2 completed, 1 failed.*pawl batch resume cli --out out.csv --retry-failed/s),
   ]);
   expect(project.read('out.csv')).toMatch(/a,"?'=1\+1.*b,,,,,invalid_request/s);
   expect(asked().sort()).toEqual(['bad', 'bad', 'sum']);
@@ -391,7 +415,7 @@ test('pawl batch checks a file, says why it paused, resumes, and writes a table'
 
 test('the progress line has the rate, the cost and the time left', () => {
   const batch = { total: 10_000, completed: 2490, failed: 10, waiting: 0, costUsd: 1.5 };
-  expect(progressLine(batch, 25)).toBe('█████░░░░░░░░░░░░░░░ 2,500/10,000 · 25.0/s · $1.50 · 5 min left · 10 failed');
+  expect(progressLine(batch, 25)).toBe('█████░░░░░░░░░░░░░░░ 2,500/10,000 · 25.0/s · $1.50 · 5.0 min left · 10 failed');
 });
 
 test('an atMostOnce tool that a cancel cut short starts again only when the failed items are retried', async () => {

@@ -6,9 +6,16 @@ import type { BatchInfo } from '../../core/batch-types.js';
 import { PawlError } from '../../core/errors.js';
 import { findApp } from '../app.js';
 import { EXIT } from '../exit.js';
-import { addJobCommands, addResumeFlags, addStartFlags, type ResumeFlags, type StartFlags } from '../jobs/commands.js';
+import {
+  addJobCommands,
+  addResumeFlags,
+  addStartFlags,
+  countsOf,
+  type ResumeFlags,
+  type StartFlags,
+} from '../jobs/commands.js';
 import { addCommand, type CommonOptions } from '../options.js';
-import { note, oneLine, printJson, shellWord, toJson } from '../print.js';
+import { note, oneLine, printJson, toJson } from '../print.js';
 import { withClient, withStack } from '../stack.js';
 
 interface OutFlags extends CommonOptions {
@@ -33,11 +40,7 @@ export function registerBatch(program: Command): void {
     );
   addCommand(batch, 'results <id>', 'write the results so far')
     .option(...OUT)
-    .action((id: string, flags: OutFlags) =>
-      withClient(flags, async (pawl, { signal }) =>
-        writeRows(pawl, await pawl.batches.status(id), { ...flags, signal }),
-      ),
-    );
+    .action(results);
   addJobCommands(batch, 'batch');
 }
 
@@ -76,23 +79,27 @@ async function runToEnd(
   flags: ResumeFlags & OutFlags & { hasFile?: boolean },
   begin: (pawl: Pawl, signal: AbortSignal) => Promise<BatchInfo>,
 ): Promise<void> {
-  const { attendJob } = await import('../jobs/attend.js');
+  const { attendJob, noteRetry } = await import('../jobs/attend.js');
   if (flags.out !== undefined) await (await import('../../batch/write-results.js')).assertResultsWritable(flags.out);
-  await withStack(flags, async (pawl, context) => {
-    const { signal } = context;
-    const batch = await attendJob(await begin(pawl, signal), {
-      ...flags,
-      ...context,
-      kind: 'batch',
-      jobs: pawl.batches,
-    });
+  await withStack(flags, async (pawl, stack) => {
+    const { signal } = stack;
+    const batch = await attendJob(await begin(pawl, signal), { ...flags, stack, kind: 'batch', jobs: pawl.batches });
     if (!batch) return;
     await writeRows(pawl, batch, { ...flags, signal });
     if (batch.failed === 0) return;
     const [first] = (await pawl.batches.items(batch.id, { status: 'failed', limit: 1 })).items;
     note(oneLine(`The first failure, item ${first?.id}: ${first?.error?.message} [${first?.error?.code}]`));
-    note(`To redo the failures, add: --id ${shellWord(batch.id)} --retry-failed`);
+    noteRetry(batch, { ...flags, kind: 'batch' });
     if (batch.completed === 0) process.exitCode = EXIT.failed;
+  });
+}
+
+function results(id: string, flags: OutFlags): Promise<void> {
+  return withClient(flags, async (pawl, { signal }) => {
+    const batch = await pawl.batches.status(id);
+    await writeRows(pawl, batch, { ...flags, signal });
+    if (batch.status !== 'completed')
+      note(`The batch is ${batch.status}: ${countsOf(batch)}. Its other items have the error "cancelled".`);
   });
 }
 

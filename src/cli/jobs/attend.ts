@@ -5,14 +5,21 @@ import { PawlError } from '../../core/errors.js';
 import { EXIT } from '../exit.js';
 import { grouped, money, usageAndCost } from '../figures.js';
 import { isShowing } from '../live/attend.js';
-import type { CommonOptions } from '../options.js';
-import { note, oneLine, printJson, printResult, shellWord, table } from '../print.js';
+import { type CommonOptions, commandLine } from '../options.js';
+import { note, oneLine, printJson, printResult, table } from '../print.js';
 import type { StackContext } from '../stack.js';
 import { countsOf, type ResumeFlags } from './commands.js';
 import { createProgressBar } from './progress-bar.js';
 
-interface Attending extends Pick<ResumeFlags, 'json' | 'quiet'>, StackContext {
+/** What a command to go on with has to repeat. */
+interface Resuming extends CommonOptions {
   kind: Kind;
+  out?: string | string[];
+  baseline?: string;
+}
+
+interface Attending extends Resuming, Pick<ResumeFlags, 'quiet'> {
+  stack: StackContext;
   jobs: Jobs;
   /** The command has the items in a file, so the store's copy is not the only one. */
   hasFile?: boolean;
@@ -34,13 +41,14 @@ export async function attendJob(started: BatchInfo, options: Attending): Promise
 
   if (options.json) printJson(job);
   note(`The ${kind} is ${job.status}${error ? `: ${oneLine(error.message)} [${error.code}]` : '.'}`);
-  note(`Nothing that finished is lost. To go on: pawl ${kind} resume ${shellWord(job.id)}`);
+  note(`Nothing that finished is lost. To go on: ${resumeCommand(job.id, options)}`);
   process.exitCode = EXIT.failed;
   return undefined;
 }
 
 async function waitShowing({ id }: BatchInfo, options: Attending): Promise<BatchInfo> {
-  const { kind, jobs, signal, ownsWorker } = options;
+  const { kind, jobs } = options;
+  const { signal, ownsWorker } = options.stack;
   const bar = isShowing(options) ? createProgressBar() : undefined;
   const told = new Set<string>();
   const tell = (topic: string, text: string): void => {
@@ -60,15 +68,28 @@ async function waitShowing({ id }: BatchInfo, options: Attending): Promise<Batch
     return await jobs.wait(id, { signal, onProgress }).finally(bar?.clear);
   } catch (error) {
     const goesOn = ownsWorker ? 'goes on whenever a worker runs in this folder' : 'is still running';
-    const commands = `pawl ${kind} resume ${shellWord(id)}, or pawl ${kind} cancel ${shellWord(id)}`;
+    const commands = `${resumeCommand(id, options)}, or ${commandLine([kind, 'cancel', id], options)}`;
     if (signal.aborted) note(`The ${kind} ${goesOn}. Next: ${commands}`);
     throw error;
   }
 }
 
+function resumeCommand(id: string, flags: Resuming): string {
+  const { kind, out = [], baseline } = flags;
+  const files = [out].flat().flatMap((file) => ['--out', file]);
+  return commandLine(
+    [kind, 'resume', id, ...files, ...(baseline === undefined ? [] : ['--baseline', baseline])],
+    flags,
+  );
+}
+
+export function noteRetry({ id }: BatchInfo, flags: Resuming): void {
+  note(`To redo the failures: ${resumeCommand(id, flags)} --retry-failed`);
+}
+
 export function printDetached(kind: Kind, job: BatchInfo, flags: CommonOptions): void {
   printResult(flags, job, () => job.id);
-  note(`It needs \`pawl dev\` or \`pawl worker\` to go on. To follow it: pawl ${kind} resume ${shellWord(job.id)}`);
+  note(`It needs \`pawl dev\` or \`pawl worker\` to go on. To follow it: ${resumeCommand(job.id, { ...flags, kind })}`);
 }
 
 export function printEstimate(estimate: BatchEstimate, flags: CommonOptions): void {

@@ -1,7 +1,6 @@
 // What `pawl batch` and `pawl eval` have in common.
 import type { Command } from 'commander';
 import type { Jobs, Kind } from '../../client/batches/jobs.js';
-import type { Pawl } from '../../client/connect.js';
 import { type BatchInfo, DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../../core/batch-types.js';
 import { grouped, money, timeOf, usageAndCost } from '../figures.js';
 import { addCommand, type CommonOptions, wholeNumber } from '../options.js';
@@ -19,10 +18,6 @@ export interface StartFlags extends ResumeFlags {
   encoding?: string;
   dryRun?: boolean;
   detach?: boolean;
-}
-
-export function jobsIn(pawl: Pawl, kind: Kind): Jobs {
-  return kind === 'batch' ? pawl.batches : pawl.evals;
 }
 
 export function addResumeFlags(command: Command): Command {
@@ -46,7 +41,7 @@ export function addStartFlags(command: Command): Command {
 
 export function addJobCommands(parent: Command, kind: Kind): void {
   const withJobs = (flags: CommonOptions, work: (jobs: Jobs) => Promise<void>): Promise<void> =>
-    withClient(flags, (pawl) => work(jobsIn(pawl, kind)));
+    withClient(flags, (pawl) => work(kind === 'batch' ? pawl.batches : pawl.evals));
 
   addCommand(parent, 'list', 'list them, newest first')
     .option('--limit <n>', 'how many (default: 50)', wholeNumber(1, 1000))

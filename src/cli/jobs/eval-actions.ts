@@ -19,10 +19,10 @@ import { suiteWarnings } from '../../evals/warnings.js';
 import { assertWritable, writeFileAtomically } from '../../files/write-file.js';
 import { findApp } from '../app.js';
 import { EXIT } from '../exit.js';
-import type { CommonOptions } from '../options.js';
-import { note, oneLine, printResult, shellWord } from '../print.js';
+import { type CommonOptions, commandLine } from '../options.js';
+import { note, oneLine, printResult } from '../print.js';
 import { withClient, withStack } from '../stack.js';
-import { attendJob, printDetached, printEstimate } from './attend.js';
+import { attendJob, noteRetry, printDetached, printEstimate } from './attend.js';
 import type { ResumeFlags, StartFlags } from './commands.js';
 
 export interface ReportFlags extends CommonOptions {
@@ -75,7 +75,11 @@ export function resumeEval(id: string, flags: ResumeFlags & ReportFlags): Promis
 
 export async function reportOnEval(id: string, flags: ReportFlags): Promise<void> {
   const baseline = await prepareReport(flags);
-  await withClient(flags, async (pawl) => report(pawl, await pawl.evals.status(id), { flags, baseline }));
+  await withClient(flags, async (pawl, { signal }) => {
+    const job = await pawl.evals.status(id);
+    // One that has just been stopped may still be scoring.
+    await report(pawl, job.status === 'running' ? job : await pawl.evals.wait(id, { signal }), { flags, baseline });
+  });
 }
 
 async function runToEnd(
@@ -83,11 +87,11 @@ async function runToEnd(
   begin: (pawl: Pawl) => Promise<BatchInfo>,
 ): Promise<void> {
   const baseline = await prepareReport(flags);
-  await withStack(flags, async (pawl, context) => {
-    const job = await attendJob(await begin(pawl), { ...flags, ...context, kind: 'eval', jobs: pawl.evals });
+  await withStack(flags, async (pawl, stack) => {
+    const job = await attendJob(await begin(pawl), { ...flags, stack, kind: 'eval', jobs: pawl.evals });
     if (!job) return;
     await report(pawl, job, { flags, baseline });
-    if (job.failed > 0) note(`To redo the failures, add: --id ${shellWord(job.id)} --retry-failed`);
+    if (job.failed > 0) noteRetry(job, { ...flags, kind: 'eval' });
     if (job.completed === 0) process.exitCode = EXIT.failed;
   });
 }
@@ -135,6 +139,6 @@ export async function writeStarter(file: string, flags: StarterFlags): Promise<v
   printResult(
     flags,
     { file, cases: cases.length },
-    () => `Wrote ${cases.length} cases. Run: pawl eval ${shellWord(file)}`,
+    () => `Wrote ${cases.length} cases. Run: ${commandLine(['eval', file], flags)}`,
   );
 }
