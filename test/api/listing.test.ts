@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect } from 'pawl/client';
@@ -87,6 +87,12 @@ function outline({ parameters = [], responses = {}, properties = {}, requestBody
     ...lines.filter(([, value]) => value).map(([name, value]) => `${name}: ${JSON.stringify(value)}`),
   ];
 }
+
+test("a user's workflows may re-export pawl/workflows beside those that the worker adds", () => {
+  // A name that two `export *` give different bindings is dropped from the bundle, so it must not be declared anew.
+  expect(readFileSync('dist/workflows/index.js', 'utf8')).not.toMatch(/^export (const|(async )?function) /m);
+  expect(workflows.runAgent).toBe(registered.runAgent);
+});
 
 test('workflow types, signals, queries and error codes', async () => {
   const messages = Object.values(workflows).filter((value) => typeof value === 'object');
