@@ -78,8 +78,17 @@ export function route<
 function parse(what: string, schema: z.ZodType | undefined, value: unknown): unknown {
   const result = schema?.safeParse(value);
   if (!result?.error) return result?.data;
-  const problems = result.error.issues
-    .slice(0, 5)
-    .map(({ path, message }) => clip(path.length > 0 ? `\`${path.join('.')}\`: ${message}` : message, 300));
+  const problems = result.error.issues.slice(0, 5).map((issue) => clip(explain(issue), 300));
   throw new PawlError('invalid_input', `${what} is not valid. ${problems.join('; ')}.`);
+}
+
+/** Zod says only "Invalid input" of a union. This gives the fault in each choice of the value's type, or else the types. */
+function explain(issue: z.core.$ZodIssue, above: PropertyKey[] = []): string {
+  const path = [...above, ...issue.path];
+  const faults = issue.code === 'invalid_union' ? issue.errors.flatMap((choice) => choice.slice(0, 1)) : [];
+  const meant = faults.filter((fault) => fault.code !== 'invalid_type' || fault.path.length > 0);
+  if (meant.length > 0) return meant.map((fault) => explain(fault, path)).join(', or ');
+  const types = new Set(faults.map((fault) => (fault as z.core.$ZodIssueInvalidType).expected));
+  const message = types.size > 0 ? `Invalid input: expected ${[...types].join(' or ')}` : issue.message;
+  return path.length > 0 ? `\`${path.join('.')}\`: ${message}` : message;
 }

@@ -167,6 +167,15 @@ describe('before a worker has seen it', () => {
   });
 });
 
+test.each([
+  [42, '`input`: Invalid input: expected string or array'],
+  [[{ role: 'boss', content: 'Hi' }], '`input.0.role`: Invalid option'],
+  [[{ role: 'user', content: [{ text: 'Hi' }] }], '`input.0.content.0.type`: Invalid input: expected string'],
+])('the input %j is refused with what is wrong, and where', async (input, problem) => {
+  const { status, body } = await local.as().post('/v1/runs', { agent: 'chat', input });
+  expect([status, body.error.message]).toEqual([400, expect.stringContaining(problem)]);
+});
+
 test('a chain may be as long over HTTP as anywhere else', async () => {
   const save = (length) =>
     lenient.as().post('/v1/saved-agents', { name: `chain${length}`, definition: { model: Array(length).fill(model) } });

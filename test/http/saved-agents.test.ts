@@ -155,7 +155,7 @@ test.each([
   ['x', { model, apiKey: 'secret' }, 'apiKey'],
   ['x', { model, providerOptions: {} }, 'providerOptions'],
   ['x', { model, tools: ['pay'] }, 'The app has no tool "pay"'],
-  ['x', { model, tools: [{ name: 'mcp', url: 'http://127.0.0.1/mcp' }] }, '`definition.tools.0`'],
+  ['x', { model, tools: [{ name: 'mcp', url: 'http://127.0.0.1/mcp' }] }, ', or `definition.tools.0.inputSchema`'],
   ['x', { model, tools: [{ ...double, name: 'whoami' }] }, 'The app has a tool "whoami"'],
   ['x', { model, tools: [{ ...double, source: '(' }] }, 'tool "double"'],
   ['x', { model, tools: [{ agent: model, name: 'bare' }] }, 'sub-agent'],
