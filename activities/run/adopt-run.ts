@@ -5,7 +5,7 @@ import { previewValue } from '../../src/core/preview.js';
 import { type CheckedRequest, parseRunRequest } from '../../src/definitions/run-request.js';
 import { missingData, putContent } from '../../src/store/contents.js';
 import { derivedId } from '../../src/store/ids.js';
-import { changeRun, findRunByKey, lockRun, newRunRow, requestId } from '../../src/store/runs.js';
+import { changeRun, findRunByKey, insertRun, lockRun, newRunRow, requestId } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
 import { caller } from '../boundary.js';
 import type { Services } from '../services.js';
@@ -42,7 +42,7 @@ export async function adoptRun(services: Services, given: RunInput, chain: strin
   const run = newRunRow(request, { key, ...where, owner: fromClient?.owner ?? null, ...sub?.placement });
   await store.write({ lock: `run:${key}`, durable: false }, async (tx) => {
     if (await findRunByKey(tx.db, key)) return;
-    await tx.db.insertInto('runs').values(run).execute();
+    await insertRun(tx.db, run);
     await putContent(tx.db, { id: requestId(key), runKey: key, value: request });
     if (sub) await changeRun(tx, await lockRun(tx, sub.parent.key), sub.change);
   });

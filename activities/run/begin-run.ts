@@ -6,7 +6,14 @@ import { deleteContent, putContent } from '../../src/store/contents.js';
 import { linkMessages } from '../../src/store/messages.js';
 import { changeRun, requestId, setupId } from '../../src/store/runs.js';
 import type { RunRow, ThreadRow } from '../../src/store/tables.js';
-import { assertThreadOwner, insertThread, lockThread, nextInLine, threadBusy } from '../../src/store/threads.js';
+import {
+  assertThreadOwner,
+  giveThread,
+  insertThread,
+  lockThread,
+  nextInLine,
+  threadBusy,
+} from '../../src/store/threads.js';
 import type { Transaction } from '../../src/store/types.js';
 import { planOf } from './plan.js';
 import type { PreparedRun } from './prepare-run.js';
@@ -73,7 +80,7 @@ async function takeThread(
     );
   }
   if (!thread) return insertThread(tx, { id: run.thread_id, owner: run.owner, active_run: run.key });
-  await tx.db.updateTable('threads').set({ active_run: run.key }).where('id', '=', thread.id).execute();
+  await giveThread(tx, thread.id, run.key);
   return thread;
 }
 

@@ -10,7 +10,7 @@ import { namespaceIdOf } from '../runs/namespace.js';
 import { describeWorkflow } from '../runs/settle.js';
 import { putContent } from '../store/contents.js';
 import { newId } from '../store/ids.js';
-import { findRun, forgetUnstarted, newRunRow, requestId } from '../store/runs.js';
+import { findRun, forgetUnstarted, insertRun, newRunRow, requestId } from '../store/runs.js';
 import type { RunRow } from '../store/tables.js';
 import { assertThreadOwner, findThread, nextInLine, threadBusy } from '../store/threads.js';
 import type { Queries } from '../store/types.js';
@@ -30,7 +30,7 @@ export async function startRun(
     const earlier = await findRun(db, id);
     if (earlier) return earlier;
     await checkThread(db, request, owner);
-    await db.insertInto('runs').values(fresh).execute();
+    await insertRun(db, fresh);
     await putContent(db, { id: requestId(fresh.key), runKey: fresh.key, value: request });
     return fresh;
   });

@@ -4,7 +4,7 @@ import { inBatches, missingData } from './contents.js';
 import { prepared } from './prepared.js';
 import { changeRun, lockRunIfThere, type RunChange } from './runs.js';
 import type { CallRow, RunRow } from './tables.js';
-import { lockThread } from './threads.js';
+import { giveThread, lockThread } from './threads.js';
 import type { Queries, Transaction } from './types.js';
 
 // Store first, then complete: a call's outcome is written here before Temporal hears of it, and the first writer wins.
@@ -120,7 +120,7 @@ export async function assertOpen(tx: Transaction, run: RunRow, execution: string
   const thread = await lockThread(tx, run.thread_id);
   // A thread that has moved on stays as it is.
   if (thread?.active_run === null && thread.head === run.head) {
-    await tx.db.updateTable('threads').set({ active_run: run.key }).where('id', '=', thread.id).execute();
+    await giveThread(tx, thread.id, run.key);
   }
 }
 

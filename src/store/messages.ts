@@ -88,9 +88,17 @@ const selectChain = prepared((db, { head, limit }: { head: string; limit: number
   return { compile: () => chain.compile(db) };
 });
 
+const selectOne = prepared((db, { head }: { head: string }) =>
+  db
+    .selectFrom('messages')
+    .innerJoin('contents', 'contents.id', 'messages.content_id')
+    .select(['messages.id', 'previous_id', 'json'])
+    .where('messages.id', '=', head),
+);
+
 /** The message `head` and those before it, newest first. */
 export async function readBack(db: Queries, head: string, limit = 2 ** 31 - 1): Promise<ChainedMessage[]> {
-  const rows = await selectChain(db, { head, limit });
+  const rows = await (limit === 1 ? selectOne(db, { head }) : selectChain(db, { head, limit }));
   if (rows.length === 0) throw missingData(`The message ${head}`);
   return rows.map(({ id, previous_id, json }) => ({
     id,

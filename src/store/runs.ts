@@ -6,7 +6,7 @@ import { type Message, textOf } from '../core/messages.js';
 import type { RunInfo, RunRequest, RunUsage, RunVersions } from '../core/run-types.js';
 import { inBatches, missingData } from './contents.js';
 import { digest, isoTime, newId } from './ids.js';
-import { prepared } from './prepared.js';
+import { ONE, prepared } from './prepared.js';
 import type { RunRow, Tables } from './tables.js';
 import type { Queries, Transaction } from './types.js';
 
@@ -58,6 +58,8 @@ export function newRunRow(
   };
 }
 
+export const insertRun = prepared((db, run: RunRow) => db.insertInto('runs').values(run));
+
 const selectRun = prepared((db, { key }: { key: string }) => db.selectFrom('runs').selectAll().where('key', '=', key));
 
 export async function findRunByKey(db: Queries, key: string): Promise<RunRow | undefined> {
@@ -65,7 +67,7 @@ export async function findRunByKey(db: Queries, key: string): Promise<RunRow | u
 }
 
 const selectLatest = prepared((db, { id }: { id: string }) =>
-  db.selectFrom('runs').selectAll().where('id', '=', id).orderBy('created_at', 'desc').limit(1),
+  db.selectFrom('runs').selectAll().where('id', '=', id).orderBy('created_at', 'desc').limit(ONE),
 );
 
 /** The latest run with that id. */

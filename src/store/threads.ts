@@ -1,11 +1,25 @@
 import { PawlError } from '../core/errors.js';
 import type { ThreadState } from '../core/version-types.js';
 import { newId } from './ids.js';
-import type { RunRow, ThreadRow } from './tables.js';
+import { ONE, prepared } from './prepared.js';
+import type { RunRow, ThreadRow, VersionRow } from './tables.js';
 import type { Queries, Transaction } from './types.js';
 
-export function findThread(db: Queries, id: string): Promise<ThreadRow | undefined> {
-  return db.selectFrom('threads').selectAll().where('id', '=', id).executeTakeFirst();
+const selectThread = prepared((db, { id }: { id: string }) =>
+  db.selectFrom('threads').selectAll().where('id', '=', id),
+);
+const addThread = prepared((db, row: ThreadRow) => db.insertInto('threads').values(row));
+const setThread = prepared((db, { id, set }: { id: string; set: Partial<ThreadRow> }) =>
+  db.updateTable('threads').set(set).where('id', '=', id),
+);
+
+export async function findThread(db: Queries, id: string): Promise<ThreadRow | undefined> {
+  return (await selectThread(db, { id }))[0];
+}
+
+/** Makes a locked thread the run's, until the run ends. */
+export async function giveThread({ db }: Transaction, id: string, runKey: string): Promise<void> {
+  await setThread(db, { id, set: { active_run: runKey } });
 }
 
 /** Reads a thread, and keeps others from changing it until the transaction ends. */
@@ -22,7 +36,7 @@ export async function insertThread(
   const now = Date.now();
   const empty = { version_id: null, head: null, workflow_step: null, model: null, summary: null, active_run: null };
   const row = { ...empty, lineage_id: newId('tree'), created_at: now, updated_at: now, ...thread };
-  await db.insertInto('threads').values(row).execute();
+  await addThread(db, row);
   return row;
 }
 
@@ -36,6 +50,16 @@ export function threadBusy(id: string): PawlError {
   return new PawlError('thread_busy', `A run has the thread "${id}". Wait for it to end, or cancel it.`);
 }
 
+const appendVersion = prepared((db, row: Omit<VersionRow, 'seq'>) =>
+  db.insertInto('versions').values((eb) => ({
+    ...row,
+    seq: eb
+      .selectFrom('versions')
+      .select((inner) => inner(inner.fn.coalesce(inner.fn.max('seq'), inner.lit(0)), '+', inner.lit(1)).as('seq'))
+      .where('lineage_id', '=', row.lineage_id),
+  })),
+);
+
 /** Gives a locked thread a new version, and frees it. */
 export async function commitThread(
   tx: Transaction,
@@ -46,38 +70,23 @@ export async function commitThread(
   const id = newId('thread');
   const now = Date.now();
   await tx.lock(`lineage:${thread.lineage_id}`);
-  await tx.db
-    .insertInto('versions')
-    .values((eb) => ({
-      id,
-      kind: 'thread' as const,
-      lineage_id: thread.lineage_id,
-      parent_id: thread.version_id,
-      seq: eb
-        .selectFrom('versions')
-        .select((inner) => inner(inner.fn.coalesce(inner.fn.max('seq'), inner.lit(0)), '+', inner.lit(1)).as('seq'))
-        .where('lineage_id', '=', thread.lineage_id),
-      thread_id: thread.id,
-      owner: thread.owner,
-      change,
-      created_at: now,
-      json: JSON.stringify({ threadId: thread.id, ...state } satisfies ThreadState),
-    }))
-    .execute();
+  await appendVersion(tx.db, {
+    id,
+    kind: 'thread',
+    lineage_id: thread.lineage_id,
+    parent_id: thread.version_id,
+    thread_id: thread.id,
+    owner: thread.owner,
+    change,
+    created_at: now,
+    json: JSON.stringify({ threadId: thread.id, ...state } satisfies ThreadState),
+  });
+  const { head, workflowStep: workflow_step } = state;
   const model = state.model && JSON.stringify(state.model);
-  await tx.db
-    .updateTable('threads')
-    .set({
-      version_id: id,
-      head: state.head,
-      workflow_step: state.workflowStep,
-      model,
-      summary,
-      active_run: null,
-      updated_at: now,
-    })
-    .where('id', '=', thread.id)
-    .execute();
+  await setThread(tx.db, {
+    id: thread.id,
+    set: { version_id: id, head, workflow_step, model, summary, active_run: null, updated_at: now },
+  });
   return id;
 }
 
@@ -85,15 +94,18 @@ export function threadModel(thread: ThreadRow | undefined): string[] | null {
   return thread?.model ? (JSON.parse(thread.model) as string[]) : null;
 }
 
-/** The run whose turn on the thread is next: the oldest that has not had it yet. */
-export function nextInLine(db: Queries, threadId: string): Promise<RunRow | undefined> {
-  return db
+const selectNext = prepared((db, { threadId }: { threadId: string }) =>
+  db
     .selectFrom('runs')
     .selectAll()
     .where('thread_id', '=', threadId)
     .where('status', 'in', ['pending', 'queued'])
     .orderBy('created_at')
     .orderBy('key')
-    .limit(1)
-    .executeTakeFirst();
+    .limit(ONE),
+);
+
+/** The run whose turn on the thread is next: the oldest that has not had it yet. */
+export async function nextInLine(db: Queries, threadId: string): Promise<RunRow | undefined> {
+  return (await selectNext(db, { threadId }))[0];
 }

@@ -1,4 +1,5 @@
 import { prepared } from '../prepared.js';
+import { insertRun } from '../runs.js';
 import type { RunRow } from '../tables.js';
 import type { Queries, Transaction } from '../types.js';
 import { changeBatch } from './batches.js';
@@ -110,7 +111,6 @@ const claim = prepared(
       .where('tries', '=', item.tries)
       .returning('position'),
 );
-const insertRun = prepared((db, run: RunRow) => db.insertInto('runs').values(run));
 
 /** Gives the item a slot and stores its next run, unless another has done so since the item was read. */
 export async function claimItem(

@@ -4,8 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database as SqliteFile, Statement } from 'better-sqlite3';
 import { Kysely, SqliteDialect } from 'kysely';
 import { Sqlite } from '../../files/sqlite.js';
+import { addShortcut } from '../prepared.js';
 import type { Tables } from '../tables.js';
 import type { Database } from '../types.js';
+import { groupedWrites } from './group-commit.js';
 import { createWatchers } from './watchers.js';
 
 /** How often to ask whether another process has written, while anyone is watching. */
@@ -21,8 +23,18 @@ export async function openSqlite(path: string): Promise<Database> {
   await whenFree(() => file.pragma('journal_mode = WAL'));
   // Otherwise deleted text stays readable in the file's free pages.
   file.pragma('secure_delete = ON');
+  // A savepoint's journal would otherwise spill into a file.
+  file.pragma('temp_store = memory');
   const prepare = cachedStatements(file);
   const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database: { prepare, close: () => file.close() } }) });
+  function execute(sql: string, parameters: unknown[]): unknown[] {
+    const statement = prepare(sql);
+    if (statement.reader) return statement.all(parameters);
+    statement.run(parameters);
+    return [];
+  }
+  // Whoever is outside a transaction must not see what it has not committed yet.
+  addShortcut(db, (sql, parameters) => (file.inTransaction ? undefined : execute(sql, parameters)));
 
   const watchers = createWatchers();
   let poller: NodeJS.Timeout | undefined;
@@ -48,32 +60,31 @@ export async function openSqlite(path: string): Promise<Database> {
     const wanted = durable ? 'full' : 'normal';
     if (wanted !== synchronous) file.exec(`pragma synchronous = ${wanted}`);
     synchronous = wanted;
-    // Taking the write lock first makes every transaction serial, so named locks have nothing left to do.
     prepare('begin immediate').run();
   }
+  const { write, drained } = groupedWrites({
+    exclusively: (work) =>
+      db.connection().execute((connection) => {
+        addShortcut(connection, execute);
+        return work(connection);
+      }),
+    begin: (durable) => whenFree(() => begin(durable)),
+    run: (sql) => prepare(sql).run(),
+    inTransaction: () => file.inTransaction,
+    wake: watchers.wake,
+  });
 
   return {
     dialect: 'sqlite',
     db,
-    write: ({ durable = true }, work) =>
-      db.connection().execute(async (connection) => {
-        const topics = new Set<string>();
-        await whenFree(() => begin(durable));
-        try {
-          const result = await work({ db: connection, lock: async () => {}, notify: (topic) => topics.add(topic) });
-          prepare('commit').run();
-          for (const topic of topics) watchers.wake(topic);
-          return result;
-        } finally {
-          if (file.inTransaction) prepare('rollback').run();
-        }
-      }),
+    write,
     watch(topic, wake) {
       poller ??= setInterval(poll, POLL_MS).unref();
       return watchers.add(topic, wake);
     },
     async close() {
       clearInterval(poller);
+      await drained();
       await db.destroy();
       file.close();
     },
