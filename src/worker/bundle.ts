@@ -56,11 +56,14 @@ async function bundle({ workflowsPath, failureConverterPath }: BundleOptions): P
   const complaints: string[] = [];
   try {
     const entry = join(folder, 'workflows.js');
-    const modules = [ownPath('../../workflows/registered.js'), ...own];
+    const registered = ownPath('../../workflows/registered.js');
+    const modules = [registered, ...own];
     writeFileSync(entry, modules.map((path) => `export * from ${JSON.stringify(path)};\n`).join(''));
     const { code } = await bundleWorkflowCode({
       workflowsPath: entry,
       failureConverterPath,
+      // Pawl's modules keep no state, so runs can share them. The user's workflows get the SDK's defaults.
+      preloadModules: own.length > 0 ? [] : [ownPath('../../workflows/no-stacks.js'), registered],
       logger: new DefaultLogger('WARN', ({ message }) => complaints.push(message)),
       webpackConfigHook(config) {
         // The bundler looks for packages only from the file that imports them, which here is in no project.
