@@ -29,7 +29,15 @@ export async function runJob({ name, run }: Pick<Contender, 'name' | 'run'>, job
   if (answer !== answerAfter(job.toolCalls)) throw new Error(`${name} answered ${JSON.stringify(answer)}.`);
 }
 
+/** The server goes on closing workflows after their results are out. That must not fall into the next turn. */
+export const SETTLE_MS = 500;
 export const AT_ONCE = 30;
+export const BATCH_CONCURRENCY = 50;
+
+/** Jobs of one model call each. */
+export function batchInputs(count: number): string[] {
+  return Array.from({ length: count }, (_, index) => JSON.stringify({ item: index + 1 }));
+}
 
 export async function inLanes(times: number, work: () => Promise<unknown>): Promise<void> {
   let left = times;
@@ -42,6 +50,8 @@ export async function inLanes(times: number, work: () => Promise<unknown>): Prom
 export interface PawlContender extends Contender {
   pawl: Pawl;
   databaseUrl: string;
+  /** The variables that lead another process to its server, queue and store. */
+  env: NodeJS.ProcessEnv;
 }
 
 export async function startPawl(
@@ -55,7 +65,7 @@ export async function startPawl(
   const pawl = await connect({ env });
   rig.defer(pawl.close);
   const run: Contender['run'] = async (input) => (await (await pawl.start(agent, { input })).result()).output;
-  return { name, worker, pawl, databaseUrl, run };
+  return { name, worker, pawl, databaseUrl, env, run };
 }
 
 /** Gives the variable that leads the floor's worker to its bundle. */

@@ -14,6 +14,7 @@ export default defineApp({
     },
   },
   agents: {
+    answer: agent({ model: shared.model }),
     remote: agent({ ...shared, tools: [tool({ ...TOOL, inputSchema, execute: lookUp })] }),
     local: agent({ ...shared, tools: [tool({ ...TOOL, inputSchema, execute: lookUp, local: true })] }),
   },

@@ -4,20 +4,23 @@ import { INSTRUCTIONS, lookUp, TOOL } from '../workload.mjs';
 const number = { type: 'number' };
 const parameters = { type: 'object', properties: { record: number, bytes: number }, required: ['record', 'bytes'] };
 
+async function complete(request) {
+  const response = await fetch(`${process.env.BENCH_PROVIDER_URL}/chat/completions`, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ model: 'scripted', ...request }),
+  });
+  return (await response.json()).choices[0].message;
+}
+
 const activities = {
-  async callModel(messages) {
-    const response = await fetch(`${process.env.BENCH_PROVIDER_URL}/chat/completions`, {
-      method: 'POST',
-      headers: { 'content-type': 'application/json' },
-      body: JSON.stringify({
-        model: 'scripted',
-        messages: [{ role: 'system', content: INSTRUCTIONS }, ...messages],
-        tools: [{ type: 'function', function: { ...TOOL, parameters } }],
-      }),
-    });
-    return (await response.json()).choices[0].message;
-  },
+  callModel: (messages) =>
+    complete({
+      messages: [{ role: 'system', content: INSTRUCTIONS }, ...messages],
+      tools: [{ type: 'function', function: { ...TOOL, parameters } }],
+    }),
   callTool: async (input) => lookUp(JSON.parse(input)),
+  answer: async (content) => (await complete({ messages: [{ role: 'user', content }] })).content,
 };
 
 /** Its workflow is bundled beforehand, as Pawl's are. */

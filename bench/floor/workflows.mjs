@@ -1,7 +1,7 @@
 import { proxyActivities } from '@temporalio/workflow';
 
 // The server works off a timer for each activity. With a longer timeout, that would fall into another's turn.
-const { callModel, callTool } = proxyActivities({ startToCloseTimeout: '8 seconds' });
+const { callModel, callTool, answer } = proxyActivities({ startToCloseTimeout: '8 seconds' });
 
 /** The least that an agent can be on Temporal: an activity a call, with nothing stored, streamed or checked. */
 export async function bareAgent(input) {
@@ -14,4 +14,13 @@ export async function bareAgent(input) {
       messages.push({ role: 'tool', tool_call_id: call.id, content: await callTool(call.function.arguments) });
     }
   }
+}
+
+/** One activity an item, in one workflow. */
+export async function bareBatch({ items, concurrency }) {
+  let next = 0;
+  const lanes = Array.from({ length: concurrency }, async () => {
+    while (next < items) await answer(JSON.stringify({ item: ++next }));
+  });
+  await Promise.all(lanes);
 }

@@ -1,37 +1,47 @@
-import { type BatchRun, benchBatchRate, benchBatchScale, TARGETS } from '../batch.js';
-import { type Figure, target } from '../figures.js';
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { batchInputs, BATCH_CONCURRENCY as concurrency, SETTLE_MS, startFloor, startPawl } from '../contenders.js';
+import { type Figure, ratio, spread, takeTurns, timed } from '../figures.js';
 import type { Rig } from '../rig.js';
 
-export async function batch({ quick }: Rig): Promise<Figure[]> {
-  const { bare, pawl, ratio } = await benchBatchRate(quick ? { items: 100, turns: 1 } : { items: 1000 });
-  return [
-    { label: 'Items a second: bare activities', value: bare.toFixed(0) },
-    { label: 'Items a second: Pawl', value: pawl.toFixed(0) },
-    {
-      label: 'Items a second: Pawl / bare activities',
-      value: ratio.toFixed(2),
-      target: target(ratio, 'at least', TARGETS.rate),
+/** One-call items a second, against bare activities in one workflow. */
+export async function batch(rig: Rig): Promise<Figure[]> {
+  const items = rig.quick ? 100 : 1000;
+  const { client } = await rig.temporal();
+  await startFloor(rig);
+  const { pawl } = await startPawl(rig);
+  const bare = {
+    name: 'bare activities',
+    run: () =>
+      client.workflow.execute('bareBatch', {
+        taskQueue: 'floor',
+        workflowId: randomUUID(),
+        args: [{ items, concurrency }],
+      }),
+  };
+  const ours = {
+    name: 'Pawl',
+    async run() {
+      const { id } = await pawl.batches.start({ agent: 'answer', items: batchInputs(items), concurrency });
+      const { completed } = await pawl.batches.wait(id);
+      if (completed !== items) throw new Error(`Only ${completed} of ${items} items completed.`);
     },
-  ];
-}
+  };
 
-export async function scale({ quick }: Rig): Promise<Figure[]> {
-  const { small, large, timeRatio, memoryRatio } = await benchBatchScale(quick ? { items: 100 } : {});
-  const figureOf = ({ items, seconds, workerMb, cliMb }: BatchRun): Figure => ({
-    label: `${items} items: time, worker, command`,
-    value: `${seconds.toFixed(0)} s, ${workerMb.toFixed(0)} MB, ${cliMb.toFixed(0)} MB`,
-  });
+  const requests = async (): Promise<number> => (await rig.provider.call<{ requests: number }>('stats')).requests;
+  const play = (rounds: number) =>
+    takeTurns([bare, ours], rounds, async ({ name, run }) => {
+      const before = await requests();
+      const ms = await timed(run);
+      const made = (await requests()) - before;
+      if (made !== items) throw new Error(`${name} made ${made} requests for ${items} items.`);
+      await sleep(SETTLE_MS);
+      return (items / ms) * 1000;
+    });
+  await play(1);
+  const rates = await play(rig.quick ? 1 : 7);
   return [
-    ...[small, large].map(figureOf),
-    {
-      label: 'Ten times the items: time',
-      value: timeRatio.toFixed(2),
-      target: target(timeRatio, 'at most', TARGETS.time),
-    },
-    {
-      label: 'Ten times the items: memory',
-      value: memoryRatio.toFixed(2),
-      target: target(memoryRatio, 'at most', TARGETS.memory),
-    },
+    ...[bare, ours].map((each) => ({ label: `Items a second: ${each.name}`, value: spread(rates(each), '') })),
+    ratio('Items a second: Pawl / bare activities', [rates(ours), rates(bare)], ['at least', 0.7]),
   ];
 }

@@ -1,10 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inBatches } from '../../src/store/contents.js';
 import {
   AT_ONCE,
   type Contender,
   inLanes,
   runJob,
+  SETTLE_MS,
   SHORT_JOB,
   startFloor,
   startPawl,
@@ -13,8 +15,6 @@ import {
 import { type Figure, median, ratio, spread, takeTurns, timed } from '../figures.js';
 import type { Rig } from '../rig.js';
 
-/** The server goes on closing workflows after their results are out. That must not fall into the next turn. */
-const SETTLE_MS = 500;
 const MS_PER_TICK = 10;
 
 interface Field {
@@ -39,11 +39,10 @@ export async function speed(rig: Rig): Promise<Figure[]> {
 }
 
 async function latency({ quick }: Rig, { floor, pawl, local, all }: Field): Promise<Figure[]> {
-  const passes = await takeTurns(all, quick ? 1 : 5, async (contender) => {
-    const times: number[] = [];
-    while (times.length < (quick ? 5 : 15)) times.push(await timed(() => runJob(contender, SHORT_JOB)));
-    return median(times);
-  });
+  // A turn is one run, since a shared machine's speed drifts within seconds.
+  const [count, runs] = quick ? [1, 5] : [5, 15];
+  const times = await takeTurns(all, count * runs, (contender) => timed(() => runJob(contender, SHORT_JOB)));
+  const passes = (contender: Contender): number[] => inBatches(times(contender), runs).map(median);
   return [
     ...all.map((contender) => ({ label: `Latency: ${contender.name}`, value: spread(passes(contender), ' ms') })),
     ratio('Latency: Pawl / the floor', [passes(pawl), passes(floor)], ['at most', 1.3]),
@@ -53,7 +52,7 @@ async function latency({ quick }: Rig, { floor, pawl, local, all }: Field): Prom
 
 async function throughput(rig: Rig, { floor, pawl, local, aiSdk, all }: Field): Promise<Figure[]> {
   const runs = rig.quick ? AT_ONCE : 120;
-  const passes = await takeTurns(all, rig.quick ? 1 : 3, async (contender) => {
+  const passes = await takeTurns(all, rig.quick ? 1 : 5, async (contender) => {
     const before = await cpuTimes(rig, contender);
     const ms = await timed(() => runMany(contender, runs));
     await sleep(SETTLE_MS);
