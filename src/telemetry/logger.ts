@@ -16,6 +16,10 @@ interface LoggerOptions {
   redact?: (text: string) => string;
 }
 
+export function isDebugging(level: LogLevel = levelFromEnv()): boolean {
+  return level === 'trace' || level === 'debug';
+}
+
 /** JSON lines on stderr. pino is loaded for the first line that is written, so a quiet command never pays for it. */
 export function createLogger({ level = levelFromEnv(), redact }: LoggerOptions = {}): Logger {
   checkLevel('`logLevel`', level);

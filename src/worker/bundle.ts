@@ -15,6 +15,8 @@ export interface BundleOptions {
   /** A file of the user's own workflows, to be served beside Pawl's. */
   workflowsPath?: string | URL;
   failureConverterPath?: string;
+  /** Keeps stack traces in the sandbox. A bundle with the user's workflows always does. */
+  withStacks?: boolean;
 }
 
 /** The code for the workflow sandbox. Bundling takes seconds, so a bundle of only Pawl's workflows is cached. */
@@ -36,8 +38,8 @@ export async function workflowBundle(options: BundleOptions = {}): Promise<{ cod
   }
 }
 
-function fingerprint({ failureConverterPath }: BundleOptions): string {
-  const hash = createHash('sha256').update(`${failureConverterPath !== undefined}`);
+function fingerprint({ failureConverterPath, withStacks }: BundleOptions): string {
+  const hash = createHash('sha256').update(`${failureConverterPath !== undefined} ${withStacks}`);
   // The manifest pins the SDK and the validator.
   hash.update(readFileSync(ownPath('../../../package.json'))).update(readFileSync(ownPath('./bundle.js')));
   for (const folder of [ownPath('../../workflows'), ownPath('../core')]) {
@@ -47,7 +49,7 @@ function fingerprint({ failureConverterPath }: BundleOptions): string {
   return hash.digest('hex').slice(0, 32);
 }
 
-async function bundle({ workflowsPath, failureConverterPath }: BundleOptions): Promise<string> {
+async function bundle({ workflowsPath, failureConverterPath, withStacks }: BundleOptions): Promise<string> {
   const own =
     workflowsPath === undefined
       ? []
@@ -63,7 +65,7 @@ async function bundle({ workflowsPath, failureConverterPath }: BundleOptions): P
       workflowsPath: entry,
       failureConverterPath,
       // Pawl's modules keep no state, so runs can share them. The user's workflows get the SDK's defaults.
-      preloadModules: own.length > 0 ? [] : [ownPath('../../workflows/no-stacks.js'), registered],
+      preloadModules: own.length > 0 || withStacks ? [] : [ownPath('../../workflows/no-stacks.js'), registered],
       logger: new DefaultLogger('WARN', ({ message }) => complaints.push(message)),
       webpackConfigHook(config) {
         // The bundler looks for packages only from the file that imports them, which here is in no project.

@@ -18,7 +18,7 @@ import { type ConnectionOptions, reachTemporal, resolveSettings, type Settings }
 import { keepSweeping } from '../runs/sweep.js';
 import { providerQueue } from '../runs/task-queues.js';
 import { openStore } from '../store/open.js';
-import { createLogger, type Logger, type LogLevel } from '../telemetry/logger.js';
+import { createLogger, isDebugging, type Logger, type LogLevel } from '../telemetry/logger.js';
 import { workflowBundle } from './bundle.js';
 import { installRuntime } from './runtime.js';
 import { createServices } from './services.js';
@@ -167,7 +167,11 @@ async function createWorkers(
     ...shared,
     taskQueue,
     activities: { ...app.activities, ...activities },
-    workflowBundle: await workflowBundle({ workflowsPath: app.workflowsPath, ...dataConverter }),
+    workflowBundle: await workflowBundle({
+      workflowsPath: app.workflowsPath,
+      withStacks: isDebugging(options.logLevel),
+      ...dataConverter,
+    }),
     // How long a run waits for this worker, should it die, before another may take it.
     stickyQueueScheduleToStartTimeout: '2s',
     // They share one thread, and each has a clock running. A backlog of replays is better left waiting on the server.
