@@ -6,6 +6,7 @@ import { agent, defineApp, tool } from 'pawl';
 import { connect, foldEvents } from 'pawl/client';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
+import { findContent, putContent } from '../../src/store/contents.js';
 import { openStore } from '../../src/store/open.js';
 import { call, collect, eventOf, gate, pieces, useTestApp } from '../support/test-app.js';
 import { DIALECTS, useDatabase } from './databases.js';
@@ -144,6 +145,28 @@ describe.each(DIALECTS)('on %s', (dialect) => {
       message: expect.stringContaining('the same PAWL_DATABASE_URL'),
     });
     expect(stack.provider.requests).toEqual([]);
+  });
+
+  test('of writes that are made together, one that throws is undone alone, and nobody sees it meanwhile', async () => {
+    const store = await openStore(database.url);
+    onTestFinished(store.close);
+    const ids = Array.from({ length: 100 }, () => randomUUID());
+    const isRefused = (index) => index % 7 === 3;
+    const peeks = [];
+    const writes = ids.map((id, index) =>
+      store.write({ durable: index % 2 === 0 }, async ({ db }) => {
+        await putContent(db, { id, runKey: null, value: index });
+        if (!isRefused(index)) return index;
+        peeks.push(findContent(store.db, id));
+        throw new Error(`refused ${index}`);
+      }),
+    );
+
+    const told = (await Promise.allSettled(writes)).map(({ value, reason }) => value ?? reason.message);
+    expect(told).toEqual(ids.map((_, index) => (isRefused(index) ? `refused ${index}` : index)));
+    expect(await Promise.all(peeks)).toEqual(Array(14).fill(undefined));
+    const stored = await Promise.all(ids.map((id) => findContent(store.db, id)));
+    expect(stored).toEqual(ids.map((_, index) => (isRefused(index) ? undefined : index)));
   });
 
   // A reader of events also looks now and then by itself, which would hide a notice that never came.
