@@ -1,4 +1,9 @@
-import { type Client, type WorkflowExecutionDescription, WorkflowNotFoundError } from '@temporalio/client';
+import {
+  type Client,
+  type WorkflowExecutionDescription,
+  WorkflowFailedError,
+  WorkflowNotFoundError,
+} from '@temporalio/client';
 import { RUN_MEMO } from '../core/activity-types.js';
 import { CANCELLED, type ErrorInfo, isErrorCode } from '../core/errors.js';
 import { endRun, type RunEnd } from '../store/end-run.js';
@@ -78,7 +83,10 @@ async function endOf(temporal: Client, workflow: WorkflowExecutionDescription | 
     const failure = await temporal.workflow
       .getHandle(workflow.workflowId, workflow.runId)
       .result()
-      .catch((error: Error) => error.cause);
+      .catch((error: unknown) => {
+        if (error instanceof WorkflowFailedError) return error.cause;
+        throw error;
+      });
     const { type, message } = (failure ?? {}) as { type?: string; message?: string };
     if (isErrorCode(type) && message) return { status: 'failed', error: { code: type, message }, execution };
   }
