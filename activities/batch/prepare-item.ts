@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorInfo, PawlError } from '../../src/core/errors.js';
+import { inTime } from '../../src/core/races.js';
 import type { CheckedRequest } from '../../src/definitions/run-request.js';
 import { itemRunKey, type NextItem } from '../../src/store/batches/slots.js';
 import type { BatchRecord } from '../../src/store/batches/tables.js';
@@ -38,20 +39,18 @@ export async function prepareItem(services: Services, batch: BatchRecord, item: 
     { ...request, input: given.input },
     { key, id: key, ...host, owner: batch.owner, batch_id: batch.id },
   );
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<never>((_, reject) => {
-    const message = `The run took over ${PREPARE_LIMIT_MS / 1000} s to open. Check the agent's \`instructions\` and MCP servers.`;
-    timer = setTimeout(() => reject(new PawlError('unavailable', message)), PREPARE_LIMIT_MS);
-  });
   try {
     if (isRepeat) await assertNothingInDoubt(services, itemRunKey(item, item.tries));
-    return { item, run, prepared: await Promise.race([preparePatiently(services, run, request), late]) };
+    return { item, run, prepared: await inTime(PREPARE_LIMIT_MS, preparePatiently(services, run, request), giveUp) };
   } catch (cause) {
     if (isOutage(cause)) throw cause;
     return { item, run, cause };
-  } finally {
-    clearTimeout(timer);
   }
+}
+
+function giveUp(): never {
+  const advice = "Check the agent's `instructions` and MCP servers.";
+  throw new PawlError('unavailable', `The run took over ${PREPARE_LIMIT_MS / 1000} s to open. ${advice}`);
 }
 
 /** A new run would start an `atMostOnce` call again that the last was stopped in. Only `retryFailed` may decide that. */

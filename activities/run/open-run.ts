@@ -1,6 +1,7 @@
 import { Context } from '@temporalio/activity';
 import type { Opening, OpenRequest, TooSlow } from '../../src/core/activity-types.js';
 import { type ErrorInfo, errorInfo, PawlError } from '../../src/core/errors.js';
+import { inTime } from '../../src/core/races.js';
 import type { CheckedRequest } from '../../src/definitions/run-request.js';
 import { findContent } from '../../src/store/contents.js';
 import { isOutage } from '../../src/store/outage.js';
@@ -52,9 +53,5 @@ async function open(services: Services, seen: RunRow, chain: string): Promise<Op
 }
 
 function unlessSlow<T>(work: Promise<T>): Promise<T | TooSlow> {
-  if (!Context.current().info.isLocal) return work;
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(resolve, LOCAL_PATIENCE_MS, { tooSlow: true });
-    work.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
+  return Context.current().info.isLocal ? inTime(LOCAL_PATIENCE_MS, work, (): TooSlow => ({ tooSlow: true })) : work;
 }

@@ -1,8 +1,9 @@
 import type { ToolRequest } from '../../src/core/activity-types.js';
 import { DEFAULT_TOOL_TIMEOUT } from '../../src/core/agent-data.js';
-import { toMs } from '../../src/core/duration.js';
+import { MAX_TIMER_MS, toMs } from '../../src/core/duration.js';
 import { messageOf } from '../../src/core/errors.js';
 import { isRecord, type Json, type JsonObject } from '../../src/core/json.js';
+import { untilAborted } from '../../src/core/races.js';
 import type { RunResult } from '../../src/core/run-types.js';
 import { boundedJson } from '../../src/definitions/run-request.js';
 import { checkValue } from '../../src/definitions/schema.js';
@@ -28,10 +29,9 @@ export async function executeTool(services: Services, { call, controller, ...ids
   const { tool, config } = call;
   const { signal } = controller;
   const timeoutMs = toMs(tool.timeout ?? DEFAULT_TOOL_TIMEOUT);
-  // Node's timers overflow past about 24 days.
   const timer = setTimeout(
     () => controller.abort(new Error(`It timed out after ${timeoutMs} ms.`)),
-    Math.min(timeoutMs, 2 ** 31 - 1),
+    Math.min(timeoutMs, MAX_TIMER_MS),
   );
   let retryable = false;
   try {
@@ -40,8 +40,7 @@ export async function executeTool(services: Services, { call, controller, ...ids
     // Only a failure of the tool itself is worth another try. A result that is wrong has had its effects.
     retryable = true;
     signal.throwIfAborted();
-    const aborted = new Promise<never>((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
-    const result = await Promise.race([aborted, invoke(services, call, { input, context, timeoutMs })]);
+    const result = await untilAborted(invoke(services, call, { input, context, timeoutMs }), signal);
     retryable = false;
     return { content: await contentOf(services, call, result) };
   } catch (error) {

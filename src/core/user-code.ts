@@ -1,4 +1,5 @@
 import { type ErrorCode, errorInfo, PawlError } from './errors.js';
+import { inTime } from './races.js';
 
 const DEADLINE_MS = 30_000;
 
@@ -7,19 +8,15 @@ const DEADLINE_MS = 30_000;
  * `ECONNREFUSED` is not taken for an outage of the store.
  */
 export async function callUserCode<T>(what: string, code: ErrorCode, work: () => T | Promise<T>): Promise<T> {
-  let timer: ReturnType<typeof setTimeout> | undefined;
   try {
     const result = work();
     // A query builder's result can be awaited, but is no `Promise`.
     if (typeof (result as Partial<PromiseLike<T>> | null | undefined)?.then !== 'function') return result;
-    const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(new Error(`it did not finish within ${DEADLINE_MS / 1000} s`)), DEADLINE_MS);
-    });
-    return await Promise.race([result, late]);
+    return await inTime(DEADLINE_MS, result, () =>
+      Promise.reject(new Error(`it did not finish within ${DEADLINE_MS / 1000} s`)),
+    );
   } catch (cause) {
     const error = errorInfo(cause);
     throw new PawlError(error.code === 'internal' ? code : error.code, `${what} failed: ${error.message}`, { cause });
-  } finally {
-    clearTimeout(timer);
   }
 }

@@ -1,3 +1,4 @@
+import { inTime } from '../core/races.js';
 import {
   afterOutcome,
   type BreakerPolicy,
@@ -11,7 +12,7 @@ import { recentLatency, withLatency } from '../models/routing.js';
 import type { Store } from '../store/types.js';
 import type { Logger } from '../telemetry/logger.js';
 import { HEALTHY, type HealthRecord, readRecords } from './health.js';
-import { abortable, atMost, createPump, LEASE_MS, type Pump, RENEW_MS } from './pump.js';
+import { abortable, createPump, LEASE_MS, type Pump, RENEW_MS } from './pump.js';
 import { fleetTables } from './tables.js';
 
 interface Report extends Outcome {
@@ -171,7 +172,7 @@ export function createHealthMonitor({ store, logger, policy, onOpen }: MonitorOp
         }),
       };
       changes.push(change);
-      if (isUrgent) await atMost(REPORT_WAIT_MS, writer.now());
+      if (isUrgent) await inTime(REPORT_WAIT_MS, writer.now(), () => {});
       else writer.within(FLUSH_MS);
       return change.opened === true;
     },

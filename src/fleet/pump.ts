@@ -1,4 +1,5 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { inTime } from '../core/races.js';
 import { outlastOutage } from '../store/outage.js';
 
 /** What a worker holds in the store is void this long after it last renewed it. */
@@ -65,15 +66,9 @@ export function createPump(round: () => Promise<number | undefined>, onFault: (e
       const last = now();
       closing.abort();
       clearTimeout(timer);
-      await atMost(CLOSE_LIMIT_MS, last);
+      await inTime(CLOSE_LIMIT_MS, last, () => {});
     },
   };
-}
-
-/** Waits for `work`, but no longer than `ms`. */
-export async function atMost(ms: number, work: Promise<unknown>): Promise<void> {
-  const done = new AbortController();
-  await Promise.race([work, sleep(ms, undefined, { signal: done.signal })]).finally(() => done.abort());
 }
 
 /** Settles as `start` says, or rejects with the signal's reason after calling the function that `start` returned. */

@@ -21,5 +21,3 @@ export function fleetTables(db: Queries): FleetQueries {
 export function runBudgetKey(runKey: string): string {
   return `run:${runKey}`;
 }
-
-export { inBatches as chunksOf } from '../store/contents.js';

@@ -1,7 +1,8 @@
-import { clip } from '../core/json.js';
+import { clip, defined } from '../core/json.js';
+import { untilAborted } from '../core/races.js';
 import { estimateTokens } from '../core/tokens.js';
 import { TokenQuotaError } from './classify.js';
-import { defined, ModelError, modelErrorInfo } from './errors.js';
+import { ModelError, modelErrorInfo } from './errors.js';
 import { ANTHROPIC_VERSION } from './protocols/anthropic-request.js';
 import { bodyOf } from './protocols/body.js';
 import { credentialsFor } from './providers/credentials.js';
@@ -68,7 +69,8 @@ export async function attempt(call: ModelCall, options: Options): Promise<Reply>
         onEvent(name ? { ...event, name } : event);
       });
     const { providerOptions } = call;
-    if (adapter) await abortable(callAdapter(adapter, { request, draft, signal, providerOptions, onProgress }), signal);
+    if (adapter)
+      await untilAborted(callAdapter(adapter, { request, draft, signal, providerOptions, onProgress }), signal);
     else if (send) await overHttp(request, exchange, { send, watchdog });
     reply = {
       model: target.info.id,
@@ -100,7 +102,7 @@ async function overHttp(
   const { signal } = watchdog;
   draft.cap = request.settings.maxOutputTokens;
   const body = bodyOf(request, exchange.call.providerOptions);
-  const { headers: authorisation, token, project } = await abortable(credentialsFor(provider), signal);
+  const { headers: authorisation, token, project } = await untilAborted(credentialsFor(provider), signal);
   exchange.token = token;
   const url = endpointOf(provider, { model: target.info.name, stream, project });
   const version = provider.protocol === 'anthropic' && { 'anthropic-version': ANTHROPIC_VERSION };
@@ -145,14 +147,4 @@ function keyAdvice(status: number | undefined, { provider }: Target): string {
   if (status !== 401 || provider.home || provider.apiKey || provider.config.getToken) return '';
   const withheld = variable ? `${variable} is never sent to another baseURL` : 'No key was sent';
   return ` ${withheld}: give providers.${provider.name} an apiKey.`;
-}
-
-/** Users' code may ignore the signal. */
-function abortable<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort);
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
 }

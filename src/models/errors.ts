@@ -36,5 +36,3 @@ export function modelErrorInfo(error: unknown): ModelErrorInfo {
   const details = defined({ provider, model, status, retryAfterMs, providerMessage, usage, costUsd, failures });
   return { ...info, retryable: retryable ?? isTransient(info.code), ...details };
 }
-
-export { defined };

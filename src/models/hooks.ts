@@ -1,6 +1,7 @@
 import { type ErrorInfo, errorInfo, PawlError } from '../core/errors.js';
 import type { JsonObject } from '../core/json.js';
 import type { Usage } from '../core/model-types.js';
+import { untilAborted } from '../core/races.js';
 import { checkConfig, type FieldRules, is } from '../definitions/fields.js';
 import type { ModelCall, Reply } from './types.js';
 
@@ -94,7 +95,7 @@ export function createHookRunner(hooks: Hooks = {}, report: Report = warn): Hook
     async around(call, attempt, scope = {}) {
       let request = call;
       try {
-        if (hooks.beforeRequest) request = await prepare(call, scope);
+        if (hooks.beforeRequest) request = await untilAborted(prepare(call, scope), call.signal);
         const reply = await attempt(request);
         if (hooks.afterRequest) void observe('afterRequest', () => hooks.afterRequest?.(reply, { ...scope, request }));
         const { model, usage, costUsd, latencyMs } = reply;

@@ -4,6 +4,7 @@ import { MAX_TIMER_MS } from '../core/duration.js';
 import { type ErrorCode, messageOf, PawlError } from '../core/errors.js';
 import { clip, isRecord, type Json } from '../core/json.js';
 import type { ToolSpec } from '../core/model-types.js';
+import { untilAborted } from '../core/races.js';
 import { checkMcpConfig, labelOf, type McpServerConfig, redactor } from './mcp-config.js';
 import { textOfContent, valueOfResult } from './mcp-result.js';
 import type { Session } from './mcp-session.js';
@@ -133,11 +134,8 @@ async function withinLimits<T>(limits: McpLimits, work: (signal: AbortSignal) =>
   const expire = (): void => own.abort(new Error(`no answer within ${timeoutMs} ms`));
   const timer = setTimeout(expire, Math.min(timeoutMs, MAX_TIMER_MS));
   signal?.addEventListener('abort', cancel);
-  const aborted = new Promise<never>((_, reject) =>
-    own.signal.addEventListener('abort', () => reject(own.signal.reason)),
-  );
   try {
-    return await Promise.race([aborted, work(own.signal)]);
+    return await untilAborted(work(own.signal), own.signal);
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', cancel);

@@ -96,6 +96,14 @@ test('hooks change each request and see how it ends', async () => {
   expect(seen).toEqual(['route', 'error provider_unavailable', 'fallback', 'after ok', 'request_completed']);
 });
 
+test('an abort ends a call whose hook never does', async () => {
+  const stop = new AbortController();
+  const hooks = { beforeRequest: () => new Promise(() => stop.abort(new Error('enough'))) };
+  const asking = scripted.models(['ok'], { hooks }).generate({ model: chain, messages: 'Hi', signal: stop.signal });
+  await expect(asking).rejects.toThrow('enough');
+  expect(asked()).toEqual([]);
+});
+
 test('a retry policy that cannot work is refused before any call', async () => {
   const models = scripted.models(() => down);
   for (const retry of [{ maxAttempts: Number.NaN }, { initialDelay: 'soon' }, { attempts: 1 }, 5]) {

@@ -1,9 +1,10 @@
 import { PawlError } from '../../core/errors.js';
+import { inBatches } from '../../store/contents.js';
 import { isoTime } from '../../store/ids.js';
 import type { Store } from '../../store/types.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { abortable, createPump, LEASE_MS, RENEW_MS } from '../pump.js';
-import { chunksOf, type FleetQueries, fleetTables } from '../tables.js';
+import { type FleetQueries, fleetTables } from '../tables.js';
 import type { Account } from './accounts.js';
 import { type Balance, type Balances, charge, dropReservations, readBalances, renewReservations } from './balances.js';
 import { type Bid, bidFor, type Quote } from './quote.js';
@@ -147,7 +148,7 @@ async function grant(db: FleetQueries, waiters: readonly Waiter[], now: number):
     const row = { attempt_id: attemptId, usd: decision.bid.usd, sent: Number(sending), expires_at: now + LEASE_MS };
     return accounts.map(({ key }) => ({ ...row, budget_key: key }));
   });
-  for (const chunk of chunksOf(rows)) await db.insertInto('reservations').values(chunk).execute();
+  for (const chunk of inBatches(rows)) await db.insertInto('reservations').values(chunk).execute();
   return decisions;
 }
 

@@ -1,4 +1,5 @@
 import { z } from '@hono/zod-openapi';
+import { EFFORTS } from '../../core/model-types.js';
 import { END_STATUSES, OPEN_STATUSES } from '../../core/run-types.js';
 import { Count, ErrorInfo, Id, Json, JsonObject, JsonSchema, Models, Time } from './common.js';
 
@@ -18,11 +19,11 @@ export const sampling = z
     temperature: z.number().min(0),
     topP: z.number().min(0),
     topK: Count,
-    seed: z.number(),
+    seed: z.number().int(),
     stop: z.array(z.string()),
     frequencyPenalty: z.number(),
     presencePenalty: z.number(),
-    reasoningEffort: z.enum(['none', 'minimal', 'low', 'medium', 'high', 'xhigh', 'max']),
+    reasoningEffort: z.enum(EFFORTS),
     promptCache: z.union([z.boolean(), z.enum(['5m', '1h'])]),
   })
   .partial().shape;

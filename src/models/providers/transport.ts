@@ -1,4 +1,5 @@
 import type { Dispatcher } from 'undici';
+import { MAX_TIMER_MS } from '../../core/duration.js';
 import { classify, connectionError } from '../classify.js';
 import { ModelError } from '../errors.js';
 import type { Protocol } from '../types.js';
@@ -17,7 +18,7 @@ const SDK_OPTIONS = {
   apiKey: 'unused',
   baseURL: null,
   maxRetries: 0,
-  timeout: 2 ** 31 - 1,
+  timeout: MAX_TIMER_MS,
   logLevel: 'off',
   // Instrumentation may replace `fetch` after the client is made.
   fetch: (url: string | URL | Request, init?: RequestInit): Promise<Response> => fetch(url, init),

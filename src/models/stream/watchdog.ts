@@ -1,7 +1,5 @@
-import { type Duration, toMs } from '../../core/duration.js';
+import { type Duration, MAX_TIMER_MS, toMs } from '../../core/duration.js';
 import { ModelError } from '../errors.js';
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface Watchdog {
   /** Aborts with the caller's reason, or with a `ModelError` when time is up. */
@@ -26,7 +24,7 @@ export function startWatchdog(limits: { timeout?: Duration; stallTimeout?: Durat
     const [untilTimeout, untilStall] = [started + timeoutMs - now, lastProgress + stallMs - now];
     if (untilTimeout <= 0) fail(`The call timed out after ${timeoutMs} ms. Raise \`timeout\` if it needs longer.`);
     else if (untilStall <= 0) fail(`The stream stalled for ${stallMs} ms. Raise \`stallTimeout\` if that is normal.`);
-    else timer = setTimeout(check, Math.ceil(Math.min(untilTimeout, untilStall, LONGEST_TIMER_MS)));
+    else timer = setTimeout(check, Math.ceil(Math.min(untilTimeout, untilStall, MAX_TIMER_MS)));
   };
   const forward = (): void => controller.abort(limits.signal?.reason);
   if (limits.signal?.aborted) forward();
