@@ -76,7 +76,12 @@ async function subRunOf(services: Services, ticket: Extract<Ticket, { parent: st
   const text = tool.runner.takesText && isRecord(args) ? args.input : JSON.stringify(args);
   return {
     parent,
-    request: parseRunRequest({ agent: tool.runner.agent, input: text, context: config.context }),
+    request: parseRunRequest({
+      agent: tool.runner.agent,
+      input: text,
+      context: config.context,
+      options: config.uncached && { cache: false },
+    }),
     placement: {
       owner: parent.owner,
       parent_id: parent.id,

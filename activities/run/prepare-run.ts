@@ -56,6 +56,7 @@ export async function prepareRun(services: Services, run: RunRow, request: Check
     instructions,
     context,
     callerTools: options.callerTools,
+    uncached: options.cache === false || undefined,
     models: [],
     budgets: budgetUsd === Infinity ? above : [{ runKey: run.key, usd: budgetUsd }, ...above],
   };

@@ -16,6 +16,8 @@ export interface RunSetup {
   /** Set where a function or the run's options gave the text. */
   instructions?: string;
   callerTools?: ToolSpec[];
+  /** Set if the run bypasses the reply cache, as its sub-agents then do. */
+  uncached?: true;
   /** As the caller gave it. */
   context: JsonObject;
   models: PlannedModel[];

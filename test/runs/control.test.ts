@@ -55,6 +55,7 @@ const stack = useTestApp(
         routing: () => Promise.reject(Object.assign(new Error('refused'), { code: 'ECONNREFUSED' })),
       }),
       cached: agent({ model, output: 'json', cache: { ttl: '1h' } }),
+      asker: agent({ model, tools: [agentTool({ agent: 'cached' })] }),
       boss: agent({ model, tools: [clerk] }),
       line: agent({
         model,
@@ -356,6 +357,20 @@ describe("the app's own code", () => {
 test('replies that failed a run are not served from the cache again', async () => {
   await expect((await start('cached', () => 'No JSON')).result()).rejects.toMatchObject({ code: 'invalid_output' });
   expect((await (await start('cached', ['[1]'])).result()).output).toEqual([1]);
+});
+
+test('a run that bypasses the cache has its sub-agents bypass it too', async () => {
+  let answers = 0;
+  const script = ({ tools, messages }) => {
+    if (!tools?.length) return `[${++answers}]`;
+    return messages.length === 1 ? call('cached', { input: 'Count' }) : 'Done';
+  };
+  const heard = [];
+  for (const options of [{}, {}, { cache: false }]) {
+    await (await start('asker', script, { options })).result();
+    heard.push(...told());
+  }
+  expect(heard).toEqual(['[1]', '[1]', '[2]']);
 });
 
 test('a client on another Temporal does not take a run that it cannot find for terminated', async () => {
