@@ -40,7 +40,7 @@ export async function advanceBatch(services: Services, request: AdvanceRequest):
   // A batch that is about to pause does not wait for people.
   const isAnyElsewhere =
     active.some((item) => item.workflow_id !== workflowId) ||
-    (batch.blocked_lanes === '[]' && (await hasItems(store.db, batch.key, ['parked'])));
+    (batch.error === null && (await hasItems(store.db, batch.key, ['parked'])));
   return { opened, plans, steered, again: isAnyElsewhere ? 'later' : 'never' };
 }
 

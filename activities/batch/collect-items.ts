@@ -1,6 +1,5 @@
-import type { ErrorCode, ErrorInfo } from '../../src/core/errors.js';
+import type { ErrorInfo } from '../../src/core/errors.js';
 import type { RunResult } from '../../src/core/run-types.js';
-import { RUN_BUDGET } from '../../src/fleet/budgets/accounts.js';
 import { changeBatch, isRunningIn } from '../../src/store/batches/batches.js';
 import { changeItem, releaseThreads } from '../../src/store/batches/items.js';
 import { hasMoved, type StartedItem } from '../../src/store/batches/slots.js';
@@ -11,15 +10,12 @@ import {
   NOTHING_SPENT,
   type Spend,
 } from '../../src/store/batches/tables.js';
-import type { Outcome } from '../../src/store/calls.js';
 import { inBatches, readContent } from '../../src/store/contents.js';
 import { resultId, spendOf } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
-import type { Queries, Transaction } from '../../src/store/types.js';
+import type { Transaction } from '../../src/store/types.js';
+import { whatToHold } from './holds.js';
 import { recordTrial } from './trials.js';
-
-/** What would befall every other item too, until someone sees to it. */
-const BLOCKING: readonly ErrorCode[] = ['invalid_api_key', 'quota_exhausted', 'budget_exceeded'];
 
 const DELETED: ErrorInfo = { code: 'not_found', message: "The item's run was deleted before its result was read." };
 
@@ -66,13 +62,16 @@ export async function collectItems(
         change.size = Math.max(item.size, change.result?.length ?? 0, change.request?.length ?? 0);
       } else if (wasInterrupted(batch, item, error)) {
         change.status = 'pending';
-      } else if (await blocksOthers(db, item.run_key, error)) {
-        change.status = 'pending';
-        // What an earlier epoch ran into may have been put right.
-        if (isRunningIn(batch, item)) totals.error = JSON.stringify(error);
-        if (isRunningIn(batch, item)) blocked.add(item.lane);
       } else {
-        change = { ...change, status: 'failed', error: JSON.stringify(error) };
+        const held = await whatToHold(db, item.run_key, error);
+        if (!held) change = { ...change, status: 'failed', error: JSON.stringify(error) };
+        // What an earlier epoch ran into may have been put right.
+        else if (!isRunningIn(batch, item)) change.status = 'pending';
+        else {
+          change.status = 'held';
+          totals.error = JSON.stringify(error);
+          if (held === 'lane') blocked.add(item.lane);
+        }
       }
 
       await changeItem(db, item, change);
@@ -92,19 +91,4 @@ function spentBy(run: RunRow): Spend {
 /** Whether the run was stopped with its batch or its chunk. One that was stopped alone has failed. */
 function wasInterrupted(batch: BatchRecord, item: StartedItem, { code }: ErrorInfo): boolean {
   return code === 'terminated' ? !hasMoved(item) : code === 'cancelled' && !isRunningIn(batch, item);
-}
-
-async function blocksOthers(db: Queries, runKey: string, error: ErrorInfo): Promise<boolean> {
-  if (error.code === 'budget_exceeded') return !error.message.includes(RUN_BUDGET);
-  if (error.code !== 'all_models_failed') return BLOCKING.includes(error.code);
-  const calls = await db
-    .selectFrom('calls')
-    .select('outcome')
-    .where('run_key', '=', runKey)
-    .where('message_id', 'is', null)
-    .execute();
-  const outcomes = calls.flatMap(({ outcome }) => (outcome === null ? [] : (JSON.parse(outcome) as Outcome<unknown>)));
-  const codes = outcomes.flatMap((outcome) => ('error' in outcome ? outcome.error.code : []));
-  // The chain's failures differed, so with only one of these some model answered badly.
-  return new Set(codes).size > 1 && codes.every((code) => BLOCKING.includes(code));
 }

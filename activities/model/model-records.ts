@@ -171,11 +171,11 @@ export async function recordFailure(
   }
 
   const failures = call.failures + (wasStopped ? 0 : 1);
-  const { retryable = false, retryAfterMs, circuitOpen } = cause;
+  const { retryable = false, retryAfterMs, circuitOpen, budget } = cause;
   const delayMs = wasStopped ? 200 : retryDelayMs(config.settings.retry, { failures, retryable, retryAfterMs });
   const events: RunEventBody[] = [...streamed.unwritten, { type: 'reset' }];
   if (delayMs === undefined) {
-    const details = circuitOpen ? { circuitOpen, retryAfterMs } : undefined;
+    const details = circuitOpen ? { circuitOpen, retryAfterMs } : budget && { budget };
     return settleCall<StoredValue>(tx, attempt, { run, outcome: { error, details }, change: { spent, events } });
   }
   if (!wasStopped) events.push({ type: 'retry', model: request.model, error, delayMs });

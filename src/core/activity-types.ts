@@ -39,10 +39,15 @@ export interface ModelReply extends Review {
 
 export type ModelOutcome = ModelReply | { type: 'needs_summary' } | { type: 'summary'; summary: Summary };
 
+/** Who draws on a budget: one run, the runs that share its `scope`, or all. */
+export type BudgetReach = 'run' | 'scope' | 'all';
+
 /** The details of a model call's last failure. */
 export interface ModelFailureDetails {
   circuitOpen?: boolean;
   retryAfterMs?: number;
+  /** Of the budget that refused it. */
+  budget?: BudgetReach;
 }
 
 /** Names one call of one stored reply. */

@@ -12,6 +12,7 @@ import { echo, inputOf, numbered } from './support.js';
 
 let ran = [];
 let tenantUsd = 0;
+let sharedUsd = 1000;
 const act = (name, more = {}) =>
   tool({ name, inputSchema: z.object({}), execute: () => ran.push(name), retry: { maxAttempts: 1 }, ...more });
 const model = 'openai/gpt-4o';
@@ -27,7 +28,10 @@ afterAll(() => postgres.stop());
 const stack = useTestApp(
   defineApp({
     breaker: false,
-    budgets: { tenant: { usd: () => tenantUsd, period: 'total', scope: ({ tenant }) => tenant ?? null } },
+    budgets: {
+      shared: { usd: () => sharedUsd, period: 'total' },
+      tenant: { usd: () => tenantUsd, period: 'total', scope: ({ tenant }) => tenant ?? null },
+    },
     agents: {
       helper,
       echo: agent({ model, retry: { maxAttempts: 1 } }),
@@ -207,20 +211,38 @@ test.each([
   expect([resumed.status, resumed.error, asked()]).toEqual(['completed', undefined, numbered(6).slice(2)]);
 });
 
-test('a spent budget holds back its items while the others finish', async () => {
+test("one tenant's spent budget holds back its items, while the others of the same agent finish", async () => {
   tenantUsd = 0;
-  const items = [
-    { input: 'a', context: { tenant: 't' } },
-    { input: 'b', agent: 'helper' },
-  ];
+  const items = ['a', 'b', 'c', 'd'].map((input, index) => ({ input, context: index % 2 ? {} : { tenant: 't' } }));
   const paused = await run({ items, concurrency: 1 });
-  expect(paused).toMatchObject({ status: 'paused', error: { code: 'budget_exceeded' }, completed: 1, failed: 0 });
+  expect(paused).toMatchObject({ status: 'paused', error: { code: 'budget_exceeded' }, completed: 2, failed: 0 });
+  expect(await resume(paused.id)).toMatchObject({ status: 'paused', completed: 2, failed: 0 });
   tenantUsd = 10;
   await resume(paused.id);
   expect([await outputs(paused.id), asked()]).toEqual([
-    ['re: a', 're: b'],
-    ['b', 'a'],
+    ['re: a', 're: b', 're: c', 're: d'],
+    ['b', 'd', 'a', 'c'],
   ]);
+});
+
+test('a spent budget that all share pauses the batch without trying every item', async () => {
+  sharedUsd = 0;
+  const paused = await run({ items: numbered(3), concurrency: 1 });
+  const { items } = await stack.pawl.batches.items(paused.id);
+  expect([paused.status, items.map(({ runId }) => runId !== undefined)]).toEqual(['paused', [true, false, false]]);
+  sharedUsd = 1000;
+  expect(await resume(paused.id)).toMatchObject({ status: 'completed', completed: 3 });
+});
+
+test("a model that the key may not use holds back its items, and not the provider's other models", async () => {
+  stack.provider.script((request) => (request.model === 'gpt-4o-mini' ? { error: { status: 403 } } : echo(request)));
+  const items = ['a', 'b', 'c', 'd'].map((input, index) => ({
+    input,
+    options: { model: index % 2 ? model : 'openai/gpt-4o-mini' },
+  }));
+  const paused = await run({ items, concurrency: 1 });
+  expect(paused).toMatchObject({ status: 'paused', error: { code: 'invalid_api_key' }, completed: 2, failed: 0 });
+  expect(asked()).toEqual(['a', 'b', 'd']);
 });
 
 test('an item that is paused half-way runs no tool twice', async () => {

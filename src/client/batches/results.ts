@@ -14,6 +14,7 @@ export interface BatchItemFilter extends PageOptions {
 const SHOWN_AS: Record<ItemStatus, BatchItemInfo['status']> = {
   pending: 'pending',
   behind: 'pending',
+  held: 'pending',
   active: 'running',
   parked: 'waiting',
   completed: 'completed',

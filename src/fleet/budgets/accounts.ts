@@ -1,3 +1,4 @@
+import type { BudgetReach } from '../../core/activity-types.js';
 import { messageOf, PawlError } from '../../core/errors.js';
 import { canonicalJson, clip } from '../../core/json.js';
 import { callUserCode } from '../../core/user-code.js';
@@ -5,14 +6,12 @@ import { digest } from '../../store/ids.js';
 import { runBudgetKey } from '../tables.js';
 import type { AttemptScope, BudgetConfig, BudgetPeriod } from '../types.js';
 
-/** How an error names a run's own budget, which a batch tells from one that its items share. */
-export const RUN_BUDGET = "the run's budget";
-
 /** One sum that an attempt draws on. */
 export interface Account {
   key: string;
   /** Names it in an error. */
   label: string;
+  reach: BudgetReach;
   usd: number;
   /** When its period is over. */
   endsAt: number | null;
@@ -23,7 +22,13 @@ const DAY_MS = 24 * HOUR_MS;
 
 export async function accountsOf(budgets: Record<string, BudgetConfig>, scope: AttemptScope): Promise<Account[]> {
   const accounts = scope.runBudgets.map(
-    ({ runKey, usd }): Account => ({ key: runBudgetKey(runKey), label: RUN_BUDGET, usd, endsAt: null }),
+    ({ runKey, usd }): Account => ({
+      key: runBudgetKey(runKey),
+      label: "the run's budget",
+      reach: 'run',
+      usd,
+      endsAt: null,
+    }),
   );
   for (const [name, budget] of Object.entries(budgets)) {
     try {
@@ -51,7 +56,7 @@ async function namedAccount(name: string, budget: BudgetConfig, scope: AttemptSc
   const who = typeof payer === 'string' ? payer : canonicalJson(payer);
   const endsAt = endOfPeriod(budget.period, Date.now());
   const label = `the budget "${name}"${who && ` for ${clip(who, 64)}`}`;
-  return [{ key: digest(name, who, budget.period, endsAt), label, usd, endsAt }];
+  return [{ key: digest(name, who, budget.period, endsAt), label, reach: budget.scope ? 'scope' : 'all', usd, endsAt }];
 }
 
 export function endOfPeriod(period: BudgetPeriod, now: number): number | null {

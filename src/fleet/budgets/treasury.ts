@@ -1,3 +1,4 @@
+import type { ModelFailureDetails } from '../../core/activity-types.js';
 import { PawlError } from '../../core/errors.js';
 import { inBatches } from '../../store/contents.js';
 import { isoTime } from '../../store/ids.js';
@@ -168,11 +169,12 @@ function decide({ accounts, quote }: Claim, balances: Balances): Decision {
   return { bid };
 }
 
-function exceeded({ label, usd, endsAt }: Account, { spent }: Balance, bid: Bid): PawlError {
+function exceeded({ label, reach, usd, endsAt }: Account, { spent }: Balance, bid: Bid): PawlError {
   const dollars = (amount: number): string => `$${Number(amount.toPrecision(4))}`;
-  return new PawlError(
+  const error = new PawlError(
     'budget_exceeded',
     `The next model call could cost ${dollars(bid.usd)}, and ${label} has ${dollars(Math.max(0, usd - spent))} of ` +
       `${dollars(usd)} left. Raise it${endsAt === null ? '' : `, wait until ${isoTime(endsAt)}`}, or lower maxOutputTokens.`,
   );
+  return Object.assign(error, { budget: reach } satisfies ModelFailureDetails);
 }

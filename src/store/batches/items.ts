@@ -6,7 +6,7 @@ import { type BatchRecord, batchTables, type ItemRecord, type ItemStatus } from 
 export const PAGE_BYTES = 8 * 1024 * 1024;
 const PAGE_ITEMS = 500;
 
-export const UNFINISHED: ItemStatus[] = ['pending', 'behind', 'active', 'parked'];
+export const UNFINISHED: ItemStatus[] = ['pending', 'behind', 'active', 'parked', 'held'];
 
 export type ItemResult = Omit<ItemRecord, 'request' | 'lane' | 'thread_id' | 'tries' | 'epoch' | 'size' | 'batch_key'>;
 
@@ -119,6 +119,15 @@ export async function requeueFailed(db: Queries, batchKey: string): Promise<void
   await failed.set({ status: 'behind', error: null }).where('thread_id', 'is not', null).execute();
   await failed.set({ status: 'pending', error: null }).execute();
   await releaseThreads(db, batchKey);
+}
+
+export async function releaseHeld(db: Queries, batchKey: string): Promise<void> {
+  await batchTables(db)
+    .updateTable('batch_items')
+    .set({ status: 'pending' })
+    .where('batch_key', '=', batchKey)
+    .where('status', '=', 'held')
+    .execute();
 }
 
 /** Runs that wait through a pause belong to the epoch after it. */

@@ -23,10 +23,9 @@ export interface NewItem {
   request: RunRequest;
 }
 
-/** The lane of an item, which is added to `lanes` if it is new: its provider or, where only the worker knows that, its agent. */
+/** The lane of an item, which is added to `lanes` if it is new: its models or, where only the worker knows them, its agent. */
 export function laneOf(lanes: string[], { agent, options }: Pick<RunRequest, 'agent' | 'options'>): number {
-  const [first = agent] = [options?.model ?? []].flat();
-  const [name = ''] = first.split('/');
+  const name = [options?.model ?? agent].flat().join(' ');
   if (!lanes.includes(name) && lanes.length < MAX_LANES) lanes.push(name);
   return lanes.includes(name) ? lanes.indexOf(name) : MAX_LANES - 1;
 }

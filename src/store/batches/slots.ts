@@ -73,8 +73,8 @@ export async function parkWaiting(tx: Transaction, batch: BatchRecord, items: St
 }
 
 /**
- * Chooses up to `count` items. Each slot goes to the lane that has the fewest, so a slow provider keeps only its share
- * of them; within a lane, items go in order. `isCut` says that their size, and not their number, ended the choice.
+ * Chooses up to `count` items. Each slot goes to the provider that has the fewest, so a slow one keeps only its share
+ * of them; a provider's items go in order. `isCut` says that their size, and not their number, ended the choice.
  */
 export async function nextItems(
   db: Queries,
@@ -84,12 +84,18 @@ export async function nextItems(
   const items = batchTables(db).selectFrom('batch_items').where('batch_key', '=', batch.key);
   const blocked = JSON.parse(batch.blocked_lanes) as number[];
   const candidates: { position: number; size: number; slot: number }[] = [];
-  for (const lane of (JSON.parse(batch.lanes) as string[]).keys()) {
-    if (blocked.includes(lane) || count <= 0) continue;
-    const taken = active.filter((item) => item.lane === lane).length;
-    const first = items.select(['position', 'size']).where('status', '=', 'pending').where('lane', '=', lane);
-    const rows = await first.orderBy('position').limit(count).execute();
-    candidates.push(...rows.map((row, index) => ({ ...row, slot: taken + index })));
+  const providers = (JSON.parse(batch.lanes) as string[]).map((name) => name.split('/')[0]);
+  for (const provider of count > 0 ? new Set(providers) : []) {
+    const rows: Pick<ItemRecord, 'position' | 'size'>[] = [];
+    for (const lane of providers.keys()) {
+      if (providers[lane] !== provider || blocked.includes(lane)) continue;
+      const first = items.select(['position', 'size']).where('status', '=', 'pending').where('lane', '=', lane);
+      rows.push(...(await first.orderBy('position').limit(count).execute()));
+    }
+    const taken = active.filter(({ lane }) => providers[lane] === provider).length;
+    candidates.push(
+      ...rows.sort((a, b) => a.position - b.position).map((row, index) => ({ ...row, slot: taken + index })),
+    );
   }
   const chosen = candidates.sort((a, b) => a.slot - b.slot || a.position - b.position).slice(0, count);
   const positions = withinPage(chosen).map(({ position }) => position);

@@ -24,9 +24,10 @@ export interface BatchRecord extends Spend {
   /** Of its items, which tells the same batch from another under that id. */
   hash: string;
   status: BatchStatus | 'loading';
+  /** While it runs, this is set only if items are held back. */
   error: string | null;
   concurrency: number;
-  /** The providers and agents that share its slots, as JSON. An item's `lane` is a place in this list. */
+  /** The model chains and agents that share its slots, as JSON. An item's `lane` is a place in this list. */
   lanes: string;
   /** The lanes that a bad key or a spent budget has stopped, as JSON. */
   blocked_lanes: string;
@@ -43,9 +44,9 @@ export interface BatchRecord extends Spend {
 
 /**
  * `behind`: an earlier item has its thread. `active`: it has a run, and one of the batch's slots.
- * `parked`: its run waits, without a slot.
+ * `parked`: its run waits, without a slot. `held`: a bad key or a spent budget stopped it, until the batch is resumed.
  */
-export type ItemStatus = 'pending' | 'behind' | 'active' | 'parked' | 'completed' | 'failed';
+export type ItemStatus = 'pending' | 'behind' | 'active' | 'parked' | 'held' | 'completed' | 'failed';
 
 export interface ItemRecord extends Spend {
   batch_key: string;

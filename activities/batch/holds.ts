@@ -1,0 +1,38 @@
+import type { ModelFailureDetails } from '../../src/core/activity-types.js';
+import type { ErrorCode, ErrorInfo } from '../../src/core/errors.js';
+import type { Outcome } from '../../src/store/calls.js';
+import type { Queries } from '../../src/store/types.js';
+
+/** What would befall every other item of the lane too, until someone sees to it. */
+const BLOCKING: readonly ErrorCode[] = ['invalid_api_key', 'quota_exhausted'];
+
+/** What has to wait for a resume after an item's run failed with this error. Nothing: the failure is the item's own. */
+export async function whatToHold(
+  db: Queries,
+  runKey: string,
+  { code }: ErrorInfo,
+): Promise<'item' | 'lane' | undefined> {
+  if (BLOCKING.includes(code)) return 'lane';
+  if (code === 'budget_exceeded') {
+    const details = (await modelFailures(db, runKey)).map(({ details }) => details as ModelFailureDetails | undefined);
+    // A hook may refuse for a budget that Pawl does not know.
+    const reach = details.find((each) => each?.budget)?.budget ?? 'scope';
+    // Only trying an item shows whose it is, and a refusal costs no call.
+    return ({ run: undefined, scope: 'item', all: 'lane' } as const)[reach];
+  }
+  if (code !== 'all_models_failed') return undefined;
+  const codes = (await modelFailures(db, runKey)).map(({ error }) => error.code);
+  // The chain's failures differed, so with only one of these some model answered badly.
+  return new Set(codes).size > 1 && codes.every((each) => BLOCKING.includes(each)) ? 'lane' : undefined;
+}
+
+async function modelFailures(db: Queries, runKey: string): Promise<Extract<Outcome<never>, { error: unknown }>[]> {
+  const calls = await db
+    .selectFrom('calls')
+    .select('outcome')
+    .where('run_key', '=', runKey)
+    .where('message_id', 'is', null)
+    .execute();
+  const outcomes = calls.flatMap(({ outcome }) => (outcome === null ? [] : (JSON.parse(outcome) as Outcome<never>)));
+  return outcomes.filter((outcome) => 'error' in outcome);
+}
