@@ -35,7 +35,7 @@ services:
     <<: *pawl
     command: [worker, --app, pawl.config.ts, --health-port, "8787"]
     # Calls in flight finish before a worker leaves.
-    stop_grace_period: 2m
+    stop_grace_period: 11m
     deploy:
       replicas: 2
     environment:
@@ -53,6 +53,7 @@ services:
     environment:
       <<: *pawl-environment
       PAWL_API_TOKEN: ${PAWL_API_TOKEN:?set it in .env, for example to the output of openssl rand -hex 32}
+      PAWL_TEMPORAL_UI_URL: http://127.0.0.1:8233
     ports:
       - 127.0.0.1:8787:8787
 
