@@ -4,7 +4,8 @@ import type { Jobs, Kind } from '../../client/batches/jobs.js';
 import { type BatchInfo, DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../../core/batch-types.js';
 import { grouped, money, timeOf, usageAndCost } from '../figures.js';
 import { addCommand, type CommonOptions, wholeNumber } from '../options.js';
-import { alignRows, note, oneLine, printResult, table } from '../print.js';
+import { addPageFlags, noteNextPage, type PageFlags } from '../paging.js';
+import { alignRows, oneLine, printResult, table } from '../print.js';
 import { withClient } from '../stack.js';
 
 export interface ResumeFlags extends CommonOptions {
@@ -43,16 +44,13 @@ export function addJobCommands(parent: Command, kind: Kind): void {
   const withJobs = (flags: CommonOptions, work: (jobs: Jobs) => Promise<void>): Promise<void> =>
     withClient(flags, (pawl) => work(kind === 'batch' ? pawl.batches : pawl.evals));
 
-  addCommand(parent, 'list', 'list them, newest first')
-    .option('--limit <n>', 'how many (default: 50)', wholeNumber(1, 1000))
-    .option('--cursor <cursor>', 'go on from an earlier page')
-    .action((flags: CommonOptions & { limit?: number; cursor?: string }) =>
-      withJobs(flags, async (jobs) => {
-        const page = await jobs.list({ limit: flags.limit, cursor: flags.cursor });
-        printResult(flags, page, () => listOf(page.items));
-        if (page.next && !flags.json) note(`There are more: add --cursor ${page.next}`);
-      }),
-    );
+  addPageFlags(addCommand(parent, 'list', 'list them, newest first')).action((flags: PageFlags) =>
+    withJobs(flags, async (jobs) => {
+      const page = await jobs.list({ limit: flags.limit, cursor: flags.cursor });
+      printResult(flags, page, () => listOf(page.items));
+      noteNextPage(flags, page);
+    }),
+  );
   addCommand(parent, 'status <id>', 'show how far it has come').action((id: string, flags: CommonOptions) =>
     withJobs(flags, async (jobs) => printStatus(await jobs.status(id), flags)),
   );

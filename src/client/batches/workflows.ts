@@ -1,14 +1,13 @@
 // A batch's side in Temporal: one workflow for each start or resume, and the chunks that are its children.
-import { type Client, WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
+import { WorkflowExecutionAlreadyStartedError } from '@temporalio/client';
 import { BATCH_PRIORITY, BATCH_WORKFLOW_TYPE, type BatchRef } from '../../core/batch-activities.js';
 import { uiText } from '../../core/ui-text.js';
 import { describeWorkflow } from '../../runs/settle.js';
 import { batchWorkflowId } from '../../store/batches/batches.js';
 import type { BatchRecord } from '../../store/batches/tables.js';
 import { inBatches } from '../../store/contents.js';
-import type { RunRow } from '../../store/tables.js';
 import { askTemporal, type Session } from '../session.js';
-import { deleteHistories } from '../threads/histories.js';
+import { deleteHistories, unlessGone } from '../threads/histories.js';
 
 const CALLS_AT_ONCE = 20;
 
@@ -48,7 +47,7 @@ export async function cancelWorkflows(session: Session, batch: BatchRecord): Pro
     .whereRef('workflow_id', '=', 'id')
     .execute();
   await forEach([batchWorkflowId(batch), ...moved.map((run) => run.workflow_id)], (id) =>
-    ifFound(session, ({ workflow }) => workflow.getHandle(id).cancel()),
+    unlessGone(session, ({ workflow }) => workflow.getHandle(id).cancel()),
   );
 }
 
@@ -57,7 +56,7 @@ export async function deleteWorkflows(session: Session, batch: BatchRecord): Pro
   for (let epoch = 1; epoch <= batch.epoch; epoch++) {
     const id = batchWorkflowId({ ...batch, epoch });
     // One that is open could start another chunk.
-    await ifFound(session, ({ workflow }) => workflow.getHandle(id).terminate('The batch was deleted.'));
+    await unlessGone(session, ({ workflow }) => workflow.getHandle(id).terminate('The batch was deleted.'));
     await forEach(await chunksOf(session, id), (chunk) => deleteWorkflow(session, chunk));
     await deleteWorkflow(session, id);
   }
@@ -68,7 +67,7 @@ async function chunksOf(session: Session, workflowId: string): Promise<string[]>
   const chunks: string[] = [];
   let runId: string | undefined;
   do {
-    const history = await ifFound(session, ({ workflow }) => workflow.getHandle(workflowId, runId).fetchHistory());
+    const history = await unlessGone(session, ({ workflow }) => workflow.getHandle(workflowId, runId).fetchHistory());
     const events = history?.events ?? [];
     chunks.push(
       ...events.flatMap((event) => event.startChildWorkflowExecutionInitiatedEventAttributes?.workflowId ?? []),
@@ -82,17 +81,9 @@ async function deleteWorkflow(session: Session, id: string): Promise<void> {
   const latest = await describeWorkflow(await session.temporal(), id);
   if (!latest) return;
   const chain = latest.raw.workflowExecutionInfo?.firstRunId || latest.runId;
-  // Of a run whose chain is known, it reads no more than this.
-  await deleteHistories(session, [{ id, workflow_id: id, chain, ended_by: latest.runId } as RunRow]);
+  await deleteHistories(session, [{ id, workflow_id: id, chain, ended_by: latest.runId }]);
 }
 
 async function forEach(ids: string[], work: (id: string) => Promise<unknown>): Promise<void> {
   for (const some of inBatches(ids, CALLS_AT_ONCE)) await Promise.all(some.map(work));
-}
-
-function ifFound<T>(session: Session, call: (temporal: Client) => Promise<T>): Promise<T | undefined> {
-  return askTemporal(session, call).catch((error: unknown) => {
-    if (error instanceof WorkflowNotFoundError) return undefined;
-    throw error;
-  });
 }

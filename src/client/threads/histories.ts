@@ -4,18 +4,20 @@ import { inBatches } from '../../store/contents.js';
 import type { RunRow } from '../../store/tables.js';
 import { askTemporal, type Session } from '../session.js';
 
+type Hosted = Pick<RunRow, 'id' | 'workflow_id' | 'chain' | 'ended_by'> & { key?: string };
+
 const GRPC_NOT_FOUND = 5;
 const RUNS_AT_ONCE = 8;
 
 /** Has Temporal delete every execution of the runs. An item of a batch shares its workflow, which stays. */
-export async function deleteHistories(session: Session, runs: readonly RunRow[]): Promise<void> {
+export async function deleteHistories(session: Session, runs: readonly Hosted[]): Promise<void> {
   const hosted = runs.filter(({ id, workflow_id }) => workflow_id === id);
   for (const group of inBatches(hosted, RUNS_AT_ONCE)) {
     await Promise.all(group.map((run) => deleteChain(session, run)));
   }
 }
 
-async function deleteChain(session: Session, run: RunRow): Promise<void> {
+async function deleteChain(session: Session, run: Hosted): Promise<void> {
   // The newest goes last, since after a failure it leads to the others again.
   for (const runId of (await executionsOf(session, run)).reverse()) {
     await unlessGone(session, ({ workflowService, options }) =>
@@ -28,7 +30,7 @@ async function deleteChain(session: Session, run: RunRow): Promise<void> {
 }
 
 /** Newest first. A workflow id can be used again, so an execution counts only if it is of the run's own chain. */
-async function executionsOf(session: Session, run: RunRow): Promise<string[]> {
+async function executionsOf(session: Session, run: Hosted): Promise<string[]> {
   const { workflow_id: workflowId, ended_by: last } = run;
   const chain = run.chain ?? (await unrecordedChain(session, run));
   if (chain === undefined) return [];
@@ -48,11 +50,11 @@ async function executionsOf(session: Session, run: RunRow): Promise<string[]> {
 }
 
 /** A run that was refused as it opened has only its last execution on record. */
-async function unrecordedChain(session: Session, run: RunRow): Promise<string | undefined> {
+async function unrecordedChain(session: Session, run: Hosted): Promise<string | undefined> {
   const workflow = await unlessGone(session, (temporal) =>
     temporal.workflow.getHandle(run.workflow_id, run.ended_by ?? undefined).describe(),
   );
-  return workflow?.memo?.[RUN_MEMO] === run.key
+  return workflow && workflow.memo?.[RUN_MEMO] === run.key
     ? (workflow.raw.workflowExecutionInfo?.firstRunId ?? undefined)
     : undefined;
 }
@@ -78,7 +80,7 @@ async function linksOf(
   return { first: started.firstExecutionRunId ?? null, previous: started.continuedExecutionRunId ?? null };
 }
 
-async function unlessGone<T>(session: Session, call: (temporal: Client) => Promise<T>): Promise<T | undefined> {
+export async function unlessGone<T>(session: Session, call: (temporal: Client) => Promise<T>): Promise<T | undefined> {
   try {
     return await askTemporal(session, call);
   } catch (error) {
