@@ -108,7 +108,7 @@ async function overHttp(
   const version = provider.protocol === 'anthropic' && { 'anthropic-version': ANTHROPIC_VERSION };
   const response = await send({ url, headers: { ...version, ...authorisation, ...provider.headers }, body, signal });
   exchange.rateLimit = rateLimitStatus(response.headers);
-  await readResponse(response, { protocol: provider.protocol, stream, draft, onProgress: watchdog.progress });
+  await readResponse(response, { protocol: provider.protocol, stream, draft, signal, onProgress: watchdog.progress });
   // LiteLLM says zero when it does not know, and on a stream it cannot know yet.
   const stated = stream ? 0 : Number(response.headers.get('x-litellm-response-cost'));
   if (stated > 0) draft.billing.reportedUsd = stated;

@@ -1,3 +1,6 @@
+import { setImmediate } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { build } from 'esbuild';
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
@@ -14,6 +17,9 @@ import {
   useScripted,
   weather,
 } from './support.js';
+
+setFlagsFromString('--expose-gc');
+const collectGarbage = runInNewContext('gc');
 
 const scripted = useScripted();
 // A request that times out may arrive late, where it would use up another test's reply.
@@ -47,6 +53,18 @@ describe.each(PROTOCOLS)('%s', (protocol) => {
     const error = await failureOf(aggregateStream(models.stream({ ...request, stallTimeout: 100 })));
     expect(error).toMatchObject({ code: 'provider_unavailable', message: expect.stringContaining('stalled') });
     await vi.waitFor(() => expect(stalling.provider.stats.inFlight).toBe(0), 10_000);
+  });
+
+  test('an abort closes the connection, also after a garbage collection', async () => {
+    const stop = new AbortController();
+    const models = stalling.models(() => ({ text: ['a', 'b'], fault: { type: 'stall', afterChunks: 1 } }));
+    const reading = (async () => {
+      for await (const { type } of models.stream({ ...request, signal: stop.signal })) {
+        if (type === 'text') void setImmediate().then(() => stop.abort(collectGarbage()));
+      }
+    })();
+    await vi.waitFor(() => expect([stop.signal.aborted, stalling.provider.stats.inFlight]).toEqual([true, 0]), 10_000);
+    await reading.catch(() => {});
   });
 
   test('leaving the loop hangs up', async () => {

@@ -28,7 +28,7 @@ export interface ReadOptions {
   draft: Draft;
   /** Called for every frame but keep-alives. */
   onProgress?: () => void;
-  /** Stops the reading, for a response that was not fetched with this signal. */
+  /** Stops the reading. The signal given to `fetch` will not do: Node loses it at the next garbage collection. */
   signal?: AbortSignal;
 }
 
@@ -99,6 +99,7 @@ async function pump(response: Response, framer: Framer, { draft, signal }: ReadO
   const body: ReadableStreamDefaultReader<Uint8Array> = response.body.getReader();
   const cancel = (): void => void body.cancel().catch(() => {});
   const decoder = new TextDecoder();
+  if (signal?.aborted) cancel();
   signal?.addEventListener('abort', cancel);
   try {
     for (let bytes = 0; draft.state !== 'closed'; ) {
