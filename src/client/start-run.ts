@@ -12,24 +12,30 @@ import { putContent } from '../store/contents.js';
 import { newId } from '../store/ids.js';
 import { findRun, forgetUnstarted, insertRun, newRunRow, requestId } from '../store/runs.js';
 import type { RunRow } from '../store/tables.js';
-import { assertThreadOwner, findThread, nextInLine, threadBusy } from '../store/threads.js';
-import type { Queries } from '../store/types.js';
+import { assertThreadOwner, lockThread, nextInLine, threadBusy } from '../store/threads.js';
+import type { Queries, Transaction } from '../store/types.js';
 import { askTemporal, isOwn, type Session } from './session.js';
 
-/** Stores the run and then starts its workflow. The store, which outlasts Temporal's retention, says if the id is taken. */
+/**
+ * Stores the run and then starts its workflow. The store, which outlasts Temporal's retention, says if the id is taken.
+ * `admit` may refuse a new run. Nothing can change the thread between its look and the run's taking its place in line.
+ */
 export async function startRun(
   session: Session,
   { id = newId('run'), ...given }: RunRequest & { id?: string },
+  admit?: (db: Queries) => Promise<void>,
 ): Promise<RunRow> {
   const { store, owner, taskQueue } = session;
   assertId('run id', id);
   const request = parseRunRequest(given);
   const namespace_id = await namespaceIdOf(await session.temporal());
   const fresh = newRunRow(request, { key: newId('run'), id, owner, namespace_id, task_queue: taskQueue });
-  const run = await store.write({ lock: `id:${id}` }, async ({ db }) => {
+  const run = await store.write({ lock: `id:${id}` }, async (tx) => {
+    const { db } = tx;
     const earlier = await findRun(db, id);
     if (earlier) return earlier;
-    await checkThread(db, request, owner);
+    await checkThread(tx, request, owner);
+    await admit?.(db);
     await insertRun(db, fresh);
     await putContent(db, { id: requestId(fresh.key), runKey: fresh.key, value: request });
     return fresh;
@@ -40,10 +46,10 @@ export async function startRun(
 }
 
 /** The worker checks this again, and has the last word. Refusing here spares the caller a run that is bound to fail. */
-async function checkThread(db: Queries, { threadId, onBusy }: CheckedRequest, owner: string | null): Promise<void> {
+async function checkThread(tx: Transaction, { threadId, onBusy }: CheckedRequest, owner: string | null): Promise<void> {
   if (threadId === undefined) return;
-  const thread = await findThread(db, threadId);
-  const first = await nextInLine(db, threadId);
+  const thread = await lockThread(tx, threadId);
+  const first = await nextInLine(tx.db, threadId);
   assertThreadOwner(thread ?? (first && { id: threadId, owner: first.owner }), owner);
   if (onBusy === 'reject' && (thread?.active_run || first)) throw threadBusy(threadId);
 }

@@ -1,12 +1,9 @@
-import { sessionOf } from '../client/connect.js';
-import { lastRunOf } from '../client/last-run.js';
-import { method } from '../client/session.js';
 import { messageOf, PawlError } from '../core/errors.js';
-import { canonicalJson, clip, isRecord, type JsonObject } from '../core/json.js';
+import { clip, isRecord, type JsonObject } from '../core/json.js';
 import type { InputMessage, Message } from '../core/messages.js';
 import { normalizeImage } from '../core/normalize-image.js';
 import { normalizeMessages } from '../core/normalize-messages.js';
-import type { RunOptions, RunRequest } from '../core/run-types.js';
+import type { RunOptions } from '../core/run-types.js';
 import type { HttpOptions } from '../definitions/http-options.js';
 import type { Caller, Service } from './service.js';
 
@@ -54,40 +51,6 @@ export function admitOptions(service: Service, options: RunOptions = {}): void {
   if (options.providerOptions && !service.http.allowProviderOptions) {
     throw notAllowed('`providerOptions`', 'allowProviderOptions');
   }
-}
-
-/**
- * Skipping steps skips their checks, so an owner may only go on from where the thread's last run stopped, with the
- * messages and the context that those steps saw. Gives the request to start.
- */
-export async function admitStep<Request extends RunRequest & { id?: string }>(
-  caller: Caller,
-  request: Request,
-): Promise<Request> {
-  const { service, owner, pawl } = caller;
-  const { id, agent, input, threadId, context = {}, workflowStep = 0 } = request;
-  if (workflowStep === 0 || owner === null || service.http.allowOptions || !service.agents.has(agent)) return request;
-  if (input !== undefined) throw notAllowed('`input` together with `workflowStep`', 'allowOptions');
-  // If it waited for the thread, it would go on from wherever another run had left that.
-  const admitted = { ...request, onBusy: 'reject' };
-  // A taken id starts nothing: it gives its run again, or a conflict.
-  if (
-    id !== undefined &&
-    (await pawl
-      .run(id)
-      .status()
-      .then(Boolean, () => false))
-  )
-    return admitted;
-  const last = threadId === undefined ? undefined : await method(sessionOf(pawl), lastRunOf)(threadId);
-  if (last?.agent !== agent || last.workflowStep !== workflowStep) {
-    throw notAllowed(
-      "a `workflowStep` other than where the thread's last run stopped, with nothing added since",
-      'allowOptions',
-    );
-  }
-  if (canonicalJson(contextOf(caller, last.context)) === canonicalJson(context)) return admitted;
-  throw notAllowed('`workflowStep` with another `context` than the earlier steps had', 'allowOptions');
 }
 
 export function admitMessages(service: Service, given: string | readonly object[]): Message[] {

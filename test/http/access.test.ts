@@ -156,6 +156,19 @@ test('an owner may take up a pipeline where it stopped, but not skip a step or c
 describe('before a worker has seen it', () => {
   const deserted = useService(stack, app, { taskQueue: 'deserted', http: { authenticate } });
 
+  test('of an append and a taking up that are sent together, only one gets through', async () => {
+    const { post } = deserted.as('fay-key');
+    for (const threadId of ['fays-1', 'fays-2', 'fays-3']) {
+      stack.provider.script([call('whoami'), { error: { status: 400 } }]);
+      await shared.as('fay-key').post('/v1/runs?wait=true', { agent: 'piped', threadId, input: 'Go' });
+      const answers = await Promise.all([
+        post(`/v1/threads/${threadId}/messages`, { messages: 'Order 43' }),
+        post('/v1/runs', { agent: 'piped', threadId, workflowStep: 1 }),
+      ]);
+      expect(answers.filter(({ status }) => status < 300)).toHaveLength(1);
+    }
+  });
+
   test('a pipeline that was taken up cannot be added to, or taken up again', async () => {
     stack.provider.script([call('whoami'), { error: { status: 400 } }]);
     const run = { agent: 'piped', threadId: 'fays' };

@@ -4,12 +4,13 @@ import { RunError, type RunHandle } from '../../client/run-handle.js';
 import type { Json } from '../../core/json.js';
 import type { UserMessage } from '../../core/messages.js';
 import { hasEnded } from '../../core/run-types.js';
-import { admitAgent, admitInput, admitMessages, admitOptions, admitStep, contextOf } from '../gates.js';
+import { admitAgent, admitInput, admitMessages, admitOptions, contextOf } from '../gates.js';
 import { type Route, route } from '../route.js';
 import { ById, Id, pageOf, paging } from '../schemas/common.js';
 import { RunEventFrame } from '../schemas/events.js';
 import { InputMessage, Run, RunInfo, RunRequest, RunStatus } from '../schemas/runs.js';
 import type { Service } from '../service.js';
+import { startFor } from '../start-run.js';
 import { eventStream, frame } from '../streams.js';
 import { untilStopped } from '../until-stopped.js';
 
@@ -39,13 +40,12 @@ export const runRoutes: Route[] = [
       statuses: [200, 202],
     },
     async (call) => {
-      const { service, pawl, c, query } = call;
+      const { service, c, query } = call;
       const { agent, input, context, ...rest } = call.body;
       admitOptions(service, rest.options);
       await admitAgent(call, agent);
       const given = { ...rest, input: input && admitInput(service, input), context: contextOf(call, context) };
-      const request = await admitStep(call, { ...given, agent });
-      const run = await readRun(await pawl.start(agent, request), { service, c, ...query });
+      const run = await readRun(await startFor(call, { ...given, agent }), { service, c, ...query });
       return c.json(run as object, hasEnded(run.status) ? 200 : 202);
     },
   ),

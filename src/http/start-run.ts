@@ -1,0 +1,35 @@
+import { sessionOf } from '../client/connect.js';
+import type { RunHandle } from '../client/run-handle.js';
+import { method } from '../client/session.js';
+import { startRun } from '../client/start-run.js';
+import { canonicalJson } from '../core/json.js';
+import type { RunRequest } from '../core/run-types.js';
+import { lastRunOf } from '../store/last-run.js';
+import type { Queries } from '../store/types.js';
+import { contextOf, notAllowed } from './gates.js';
+import type { Caller } from './service.js';
+
+/**
+ * Starts a caller's run. Skipping steps skips their checks, so an owner may only go on from where the thread's last
+ * run stopped, with the messages and the context that those steps saw.
+ */
+export async function startFor(caller: Caller, request: RunRequest & { id?: string }): Promise<RunHandle<unknown>> {
+  const { service, owner, pawl } = caller;
+  const { agent, input, threadId, context = {}, workflowStep = 0 } = request;
+  if (workflowStep === 0 || owner === null || service.http.allowOptions || !service.agents.has(agent))
+    return pawl.start(agent, request);
+  if (input !== undefined) throw notAllowed('`input` together with `workflowStep`', 'allowOptions');
+
+  async function admit(db: Queries): Promise<void> {
+    const last = threadId === undefined ? undefined : await lastRunOf(db, threadId);
+    if (last?.agent !== agent || last.workflowStep !== workflowStep) {
+      const what = "a `workflowStep` other than where the thread's last run stopped, with nothing added since";
+      throw notAllowed(what, 'allowOptions');
+    }
+    if (canonicalJson(contextOf(caller, last.context)) !== canonicalJson(context))
+      throw notAllowed('`workflowStep` with another `context` than the earlier steps had', 'allowOptions');
+  }
+  // If it waited for the thread, it would go on from wherever another run had left that.
+  const { id } = await method(sessionOf(pawl), startRun)({ ...request, onBusy: 'reject' }, admit);
+  return pawl.run(id);
+}
