@@ -3,6 +3,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 import { connect, type Pawl } from 'pawl/client';
+import { EAGER_CALLS } from '../src/core/limits.js';
 import { startPostgres } from '../test/support/postgres.js';
 import { benchPath, type Child } from './child.js';
 import type { Rig } from './rig.js';
@@ -69,21 +70,35 @@ export async function startPawl(
 }
 
 /** Gives the variable that leads the floor's worker to its bundle. */
-export async function bundleFloor({ dir }: Rig): Promise<NodeJS.ProcessEnv> {
+export async function bundleFloor({ dir }: Rig, { tuned = false } = {}): Promise<NodeJS.ProcessEnv> {
   const workflowsPath = benchPath('floor/workflows.mjs');
-  const file = join(dir, 'floor-bundle.js');
-  writeFileSync(file, (await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger('ERROR') })).code);
+  const preloadModules = tuned ? [benchPath('../dist/workflows/no-stacks.js'), workflowsPath] : [];
+  const file = join(dir, `floor-${randomUUID()}.js`);
+  const { code } = await bundleWorkflowCode({ workflowsPath, preloadModules, logger: new DefaultLogger('ERROR') });
+  writeFileSync(file, code);
   return { BENCH_FLOOR_BUNDLE: file };
 }
 
-export async function startFloor(rig: Rig): Promise<Contender> {
+export interface Floor extends Contender {
+  runBatch(items: number): Promise<unknown>;
+}
+
+/** The floor has the SDK's defaults. `tuned` gives it the SDK settings of Pawl's worker, to show what they are worth. */
+export async function startFloor(rig: Rig, { tuned = false } = {}): Promise<Floor> {
   const { server, client } = await rig.temporal();
-  const env = { ...(await bundleFloor(rig)), TEMPORAL_ADDRESS: server.address };
+  const taskQueue = tuned ? 'tuned-floor' : 'floor';
+  const BENCH_FLOOR_OPTIONS = JSON.stringify({
+    taskQueue,
+    ...(tuned && { maxEagerActivityReservationsPerWorkflowTask: EAGER_CALLS }),
+  });
+  const env = { ...(await bundleFloor(rig, { tuned })), TEMPORAL_ADDRESS: server.address, BENCH_FLOOR_OPTIONS };
+  const execute = (type: string, input: unknown): Promise<unknown> =>
+    client.workflow.execute(type, { taskQueue, workflowId: randomUUID(), args: [input] });
   return {
-    name: 'the floor',
-    worker: await rig.startWorker('floor', 'processes/floor-worker.mjs', { env }),
-    run: (input) =>
-      client.workflow.execute('bareAgent', { taskQueue: 'floor', workflowId: randomUUID(), args: [input] }),
+    name: tuned ? 'the tuned floor' : 'the floor',
+    worker: await rig.startWorker(taskQueue, 'processes/floor-worker.mjs', { env }),
+    run: (input) => execute('bareAgent', input),
+    runBatch: (items) => execute('bareBatch', { items, concurrency: BATCH_CONCURRENCY }),
   };
 }
 

@@ -39,10 +39,10 @@ export function target(value: number, kind: keyof typeof BOUNDS, bound: number, 
 export function ratio(
   label: string,
   [ours, theirs]: [readonly number[], readonly number[]],
-  wanted: [keyof typeof BOUNDS, number],
+  wanted?: [keyof typeof BOUNDS, number],
 ): Figure {
   const ratios = ours.map((value, pass) => value / (theirs[pass] as number));
-  return { label, value: spread(ratios, '', 2), target: target(median(ratios), ...wanted) };
+  return { label, value: spread(ratios, '', 2), target: wanted && target(median(ratios), ...wanted) };
 }
 
 export async function timed(work: () => Promise<unknown>): Promise<number> {

@@ -24,9 +24,10 @@ const activities = {
 };
 
 /** Its workflow is bundled beforehand, as Pawl's are. */
-export async function createFloorWorker(address) {
+export async function createFloorWorker(address, options = {}) {
   Runtime.install({ logger: new DefaultLogger('ERROR') });
   const connection = await NativeConnection.connect({ address });
   const workflowBundle = { codePath: process.env.BENCH_FLOOR_BUNDLE };
-  return { connection, worker: await Worker.create({ connection, taskQueue: 'floor', activities, workflowBundle }) };
+  const worker = await Worker.create({ connection, taskQueue: 'floor', activities, workflowBundle, ...options });
+  return { connection, worker };
 }

@@ -1,25 +1,20 @@
-import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { batchInputs, BATCH_CONCURRENCY as concurrency, SETTLE_MS, startFloor, startPawl } from '../contenders.js';
 import { type Figure, ratio, spread, takeTurns, timed } from '../figures.js';
 import type { Rig } from '../rig.js';
 
+interface Player {
+  name: string;
+  run(): Promise<unknown>;
+}
+
 /** One-call items a second, against bare activities in one workflow. */
 export async function batch(rig: Rig): Promise<Figure[]> {
   const items = rig.quick ? 100 : 1000;
-  const { client } = await rig.temporal();
-  await startFloor(rig);
+  const floors = [await startFloor(rig), await startFloor(rig, { tuned: true })];
+  const [bare, tuned] = floors.map(({ name, runBatch }) => ({ name, run: () => runBatch(items) })) as [Player, Player];
   const { pawl } = await startPawl(rig);
-  const bare = {
-    name: 'bare activities',
-    run: () =>
-      client.workflow.execute('bareBatch', {
-        taskQueue: 'floor',
-        workflowId: randomUUID(),
-        args: [{ items, concurrency }],
-      }),
-  };
-  const ours = {
+  const ours: Player = {
     name: 'Pawl',
     async run() {
       const { id } = await pawl.batches.start({ agent: 'answer', items: batchInputs(items), concurrency });
@@ -30,7 +25,7 @@ export async function batch(rig: Rig): Promise<Figure[]> {
 
   const requests = async (): Promise<number> => (await rig.provider.call<{ requests: number }>('stats')).requests;
   const play = (rounds: number) =>
-    takeTurns([bare, ours], rounds, async ({ name, run }) => {
+    takeTurns([bare, tuned, ours], rounds, async ({ name, run }) => {
       const before = await requests();
       const ms = await timed(run);
       const made = (await requests()) - before;
@@ -41,7 +36,8 @@ export async function batch(rig: Rig): Promise<Figure[]> {
   await play(1);
   const rates = await play(rig.quick ? 1 : 7);
   return [
-    ...[bare, ours].map((each) => ({ label: `Items a second: ${each.name}`, value: spread(rates(each), '') })),
-    ratio('Items a second: Pawl / bare activities', [rates(ours), rates(bare)], ['at least', 0.7]),
+    ...[bare, tuned, ours].map((each) => ({ label: `Items a second: ${each.name}`, value: spread(rates(each), '') })),
+    ratio('Items a second: Pawl / the floor', [rates(ours), rates(bare)], ['at least', 0.7]),
+    ratio('Items a second: Pawl / the tuned floor', [rates(ours), rates(tuned)]),
   ];
 }

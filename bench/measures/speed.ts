@@ -19,6 +19,7 @@ const MS_PER_TICK = 10;
 
 interface Field {
   floor: Contender;
+  tuned: Contender;
   pawl: Contender;
   local: Contender;
   aiSdk?: Contender;
@@ -28,17 +29,18 @@ interface Field {
 /** Latency and runs a second, of five model calls and four tool calls. */
 export async function speed(rig: Rig): Promise<Figure[]> {
   const floor = await startFloor(rig);
+  const tuned = await startFloor(rig, { tuned: true });
   const pawl = await startPawl(rig);
   const local = await startPawl(rig, { name: 'Pawl with local tools', agent: 'local' });
   const peers = rig.peers ? await startPeers(rig) : undefined;
-  const all = [floor, pawl, local, ...Object.values(peers ?? {})];
-  const field = { floor, pawl, local, aiSdk: peers?.aiSdk, all };
+  const all = [floor, tuned, pawl, local, ...Object.values(peers ?? {})];
+  const field = { floor, tuned, pawl, local, aiSdk: peers?.aiSdk, all };
   await takeTurns(all, 1, (contender) => runMany(contender, rig.quick ? AT_ONCE : 120));
   await sleep(SETTLE_MS);
   return [...(await latency(rig, field)), ...(await throughput(rig, field))];
 }
 
-async function latency({ quick }: Rig, { floor, pawl, local, all }: Field): Promise<Figure[]> {
+async function latency({ quick }: Rig, { floor, tuned, pawl, local, all }: Field): Promise<Figure[]> {
   // A turn is one run, since a shared machine's speed drifts within seconds.
   const [count, runs] = quick ? [1, 5] : [5, 15];
   const times = await takeTurns(all, count * runs, (contender) => timed(() => runJob(contender, SHORT_JOB)));
@@ -46,11 +48,12 @@ async function latency({ quick }: Rig, { floor, pawl, local, all }: Field): Prom
   return [
     ...all.map((contender) => ({ label: `Latency: ${contender.name}`, value: spread(passes(contender), ' ms') })),
     ratio('Latency: Pawl / the floor', [passes(pawl), passes(floor)], ['at most', 1.3]),
+    ratio('Latency: Pawl / the tuned floor', [passes(pawl), passes(tuned)]),
     ratio('Latency: local tools / the floor', [passes(local), passes(floor)], ['under', 1]),
   ];
 }
 
-async function throughput(rig: Rig, { floor, pawl, local, aiSdk, all }: Field): Promise<Figure[]> {
+async function throughput(rig: Rig, { floor, tuned, pawl, local, aiSdk, all }: Field): Promise<Figure[]> {
   const runs = rig.quick ? AT_ONCE : 120;
   const passes = await takeTurns(all, rig.quick ? 1 : 5, async (contender) => {
     const before = await cpuTimes(rig, contender);
@@ -65,6 +68,7 @@ async function throughput(rig: Rig, { floor, pawl, local, aiSdk, all }: Field): 
   return [
     ...all.map((contender) => ({ label: `Runs a second: ${contender.name}`, value: spread(rates(contender), '', 1) })),
     ratio('Runs a second: Pawl / the floor', [rates(pawl), rates(floor)], ['at least', 0.75]),
+    ratio('Runs a second: Pawl / the tuned floor', [rates(pawl), rates(tuned)]),
     ratio('Runs a second: local tools / the floor', [rates(local), rates(floor)], ['over', 1]),
     ...(aiSdk ? [ratio(`Runs a second: Pawl / ${aiSdk.name}`, [rates(pawl), rates(aiSdk)], ['at least', 1.25])] : []),
     { label: 'CPU ms a run, in that pass', value: 'worker, client, provider, Temporal' },

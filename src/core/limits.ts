@@ -33,3 +33,6 @@ export function assertNesting(what: string, value: unknown): void {
     level = new Set([...level].flatMap((item) => Object.values(item).filter(isNested)));
   }
 }
+
+/** Calls of one workflow task that stay on its worker, and so skip Temporal's queue. A batch makes dozens at once. */
+export const EAGER_CALLS = 50;

@@ -11,7 +11,7 @@ import { cacheDir } from '../engine/cache-dir.js';
 const ownPath = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 const require = createRequire(import.meta.url);
 
-export interface BundleOptions {
+interface BundleOptions {
   /** A file of the user's own workflows, to be served beside Pawl's. */
   workflowsPath?: string | URL;
   failureConverterPath?: string;

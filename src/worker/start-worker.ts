@@ -10,6 +10,7 @@ import { createActivities } from '../../activities/index.js';
 import type { Services } from '../../activities/services.js';
 import { type Duration, toMs } from '../core/duration.js';
 import { messageOf, PawlError } from '../core/errors.js';
+import { EAGER_CALLS } from '../core/limits.js';
 import type { App } from '../definitions/app.js';
 import { compileApp } from '../definitions/catalog.js';
 import { createGateway } from '../models/gateway.js';
@@ -176,6 +177,7 @@ async function createWorkers(
     stickyQueueScheduleToStartTimeout: '2s',
     // They share one thread, and each has a clock running. A backlog of replays is better left waiting on the server.
     maxConcurrentWorkflowTaskExecutions: 16,
+    maxEagerActivityReservationsPerWorkflowTask: EAGER_CALLS,
   });
   const limited = Object.entries(app.providers ?? {}).filter(
     ([, { limits, models = {} }]) => limits || Object.values(models).some((model) => model.limits),
