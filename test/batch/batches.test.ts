@@ -145,10 +145,10 @@ test('a blank system message is left out of an item, a run and a bare call', asy
 });
 
 test('a bad item, however late, starts nothing and leaves the id free', async () => {
-  const items = [...numbered(600), { input: 'x', temprature: 1 }];
+  const items = [...numbered(1300), { input: 'x', temprature: 1 }];
   await expect(run({ id: 'late', items })).rejects.toMatchObject({
     code: 'invalid_input',
-    message: expect.stringContaining('Item 601'),
+    message: expect.stringContaining('Item 1301'),
   });
   await expect(run({ items: ['a'], concurrency: 0 })).rejects.toMatchObject({ code: 'invalid_input' });
   await expect(run({ items: ['a'], agent: undefined })).rejects.toThrow('names no agent');

@@ -3,11 +3,29 @@ import type { Store } from '../types.js';
 import { suiteId } from './batches.js';
 import { type BatchRecord, batchTables } from './tables.js';
 
-/** Deletes a batch and its items. Their runs are not touched. */
+const ITEMS_AT_ONCE = 1000;
+
+/** Deletes a batch and its items, in short transactions. Their runs are not touched. */
 export async function deleteBatch(store: Store, { key }: Pick<BatchRecord, 'key'>): Promise<void> {
-  await store.write({ lock: `batch:${key}` }, async ({ db }) => {
-    await batchTables(db).deleteFrom('batch_items').where('batch_key', '=', key).execute();
-    await batchTables(db).deleteFrom('batches').where('key', '=', key).execute();
-    await deleteContent(db, suiteId(key));
-  });
+  for (let isGone = false; !isGone; ) {
+    isGone = await store.write({ lock: `batch:${key}` }, async ({ db }) => {
+      const tables = batchTables(db);
+      // A delete that is cut short then leaves what a load would: nobody finds it, and pruning removes it.
+      await tables.updateTable('batches').set({ status: 'loading' }).where('key', '=', key).execute();
+      const some = tables
+        .selectFrom('batch_items')
+        .select('position')
+        .where('batch_key', '=', key)
+        .limit(ITEMS_AT_ONCE);
+      const { numDeletedRows } = await tables
+        .deleteFrom('batch_items')
+        .where('batch_key', '=', key)
+        .where('position', 'in', some)
+        .executeTakeFirst();
+      if (Number(numDeletedRows) === ITEMS_AT_ONCE) return false;
+      await tables.deleteFrom('batches').where('key', '=', key).execute();
+      await deleteContent(db, suiteId(key));
+      return true;
+    });
+  }
 }
