@@ -8,7 +8,7 @@ import { isOutage } from '../src/store/outage.js';
 import type { Services } from './services.js';
 
 const HEARTBEAT_MS = 2000;
-export const MAX_UNEXPLAINED_ATTEMPTS = 5;
+const MAX_UNEXPLAINED_ATTEMPTS = 5;
 const MAX_MESSAGE_LENGTH = 2000;
 
 export const STOPPED: ErrorInfo = { code: 'unavailable', message: 'The worker stopped this attempt.' };
@@ -39,6 +39,11 @@ export function newAttempt(runKey: string, position: number | NonNullable<Attemp
 export function safeError({ gateway }: Services, error: unknown): ErrorInfo {
   const { code, message } = errorInfo(error);
   return { code, message: clip(gateway.redact(message), MAX_MESSAGE_LENGTH) };
+}
+
+/** Whether an error that has no code of its own, and so may pass, gets another attempt after this one. */
+export function isWorthAnotherTry(error: unknown, attempt: number): boolean {
+  return errorInfo(error).code === 'internal' && attempt < MAX_UNEXPLAINED_ATTEMPTS;
 }
 
 /** With `delayMs` Temporal tries again after that long. Without, this is the last word. */
@@ -75,8 +80,7 @@ export function atBoundary<Request, Result>(
       if (isOutage(cause))
         throw toFailure({ code: 'unavailable', message: `The store is away: ${error.message}` }, { delayMs: 1000 });
       // Another worker may have the right store. A local activity never gets to another.
-      const mayPass =
-        error.code === 'store_mismatch' ? !isLocal : error.code === 'internal' && attempt < MAX_UNEXPLAINED_ATTEMPTS;
+      const mayPass = error.code === 'store_mismatch' ? !isLocal : isWorthAnotherTry(cause, attempt);
       if (error.code === 'internal' || error.code === 'store_mismatch')
         services.logger.error({ err: cause, activityType }, error.message);
       throw toFailure(error, { delayMs: mayPass ? 200 * attempt : undefined });

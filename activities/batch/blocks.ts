@@ -7,7 +7,7 @@ import type { Queries } from '../../src/store/types.js';
 const BLOCKING: readonly ErrorCode[] = ['invalid_api_key', 'quota_exhausted'];
 
 /** What has to wait for a resume after an item's run failed with this error. Nothing: the failure is the item's own. */
-export async function whatToHold(
+export async function whatToBlock(
   db: Queries,
   runKey: string,
   { code }: ErrorInfo,

@@ -14,7 +14,7 @@ import { inBatches, readContent } from '../../src/store/contents.js';
 import { resultId, spendOf } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
 import type { Transaction } from '../../src/store/types.js';
-import { whatToHold } from './holds.js';
+import { whatToBlock } from './blocks.js';
 import { recordTrial } from './trials.js';
 
 const DELETED: ErrorInfo = { code: 'not_found', message: "The item's run was deleted before its result was read." };
@@ -63,14 +63,14 @@ export async function collectItems(
       } else if (wasInterrupted(batch, item, error)) {
         change.status = 'pending';
       } else {
-        const held = await whatToHold(db, item.run_key, error);
-        if (!held) change = { ...change, status: 'failed', error: JSON.stringify(error) };
+        const blocks = await whatToBlock(db, item.run_key, error);
+        if (!blocks) change = { ...change, status: 'failed', error: JSON.stringify(error) };
         // What an earlier epoch ran into may have been put right.
         else if (!isRunningIn(batch, item)) change.status = 'pending';
         else {
-          change.status = 'held';
+          change.status = 'blocked';
           totals.error = JSON.stringify(error);
-          if (held === 'lane') blocked.add(item.lane);
+          if (blocks === 'lane') blocked.add(item.lane);
         }
       }
 

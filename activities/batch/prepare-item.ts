@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorInfo, PawlError } from '../../src/core/errors.js';
+import { PawlError } from '../../src/core/errors.js';
 import { inTime } from '../../src/core/races.js';
 import type { CheckedRequest } from '../../src/definitions/run-request.js';
 import { itemRunKey, type NextItem } from '../../src/store/batches/slots.js';
@@ -10,7 +10,7 @@ import { newRunRow } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
 import { commitThread, lockThread, threadModel } from '../../src/store/threads.js';
 import type { Transaction } from '../../src/store/types.js';
-import { caller, MAX_UNEXPLAINED_ATTEMPTS } from '../boundary.js';
+import { caller, isWorthAnotherTry } from '../boundary.js';
 import { type PreparedRun, prepareRun } from '../run/prepare-run.js';
 import type { Services } from '../services.js';
 import { findCall } from '../tool/find-call.js';
@@ -79,7 +79,7 @@ async function preparePatiently(services: Services, run: RunRow, request: Checke
     try {
       return await prepareRun(services, run, request);
     } catch (cause) {
-      if (isOutage(cause) || errorInfo(cause).code !== 'internal' || attempt >= MAX_UNEXPLAINED_ATTEMPTS) throw cause;
+      if (isOutage(cause) || !isWorthAnotherTry(cause, attempt)) throw cause;
       await sleep(200 * attempt);
     }
   }

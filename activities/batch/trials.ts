@@ -54,7 +54,9 @@ export async function recordTrial(
   const stored = JSON.stringify({ ...trial, ...(await workOf(db, result)) } satisfies StoredTrial);
   if (!judge) return { result: stored };
   const request = judgeRequest(judge, trialAt(suite, item.position - 1).case, shown);
-  const lane = laneOf(JSON.parse(batch.lanes) as string[], request);
+  const lanes = JSON.parse(batch.lanes) as string[];
+  // No slot would ever go to a lane that the batch has not stored.
+  const lane = Math.min(laneOf([...lanes], request), lanes.length - 1);
   return {
     result: stored,
     status: 'pending',

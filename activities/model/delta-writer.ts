@@ -14,7 +14,7 @@ export interface Streamed {
   unwritten: RunEventBody[];
 }
 
-export interface DeltaWriter {
+interface DeltaWriter {
   push(event: RunEventBody): void;
   /** Waits for the write in progress, and starts no other. */
   stop(): Promise<Streamed>;

@@ -20,7 +20,7 @@ import { liveTool } from '../tool/find-call.js';
 
 const MAX_PROBLEM_LENGTH = 2000;
 
-export interface Reviewing {
+interface Reviewing {
   services: Services;
   runKey: string;
   config: RunConfig;

@@ -1,6 +1,6 @@
 import { Context } from '@temporalio/activity';
 import type { Opening, OpenRequest, TooSlow } from '../../src/core/activity-types.js';
-import { type ErrorInfo, errorInfo, PawlError } from '../../src/core/errors.js';
+import { type ErrorInfo, PawlError } from '../../src/core/errors.js';
 import { inTime } from '../../src/core/races.js';
 import type { CheckedRequest } from '../../src/definitions/run-request.js';
 import { findContent } from '../../src/store/contents.js';
@@ -8,7 +8,7 @@ import { isOutage } from '../../src/store/outage.js';
 import { changeRun, lockRun, requestId } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
 import { findThread } from '../../src/store/threads.js';
-import { MAX_UNEXPLAINED_ATTEMPTS, safeError, toFailure } from '../boundary.js';
+import { isWorthAnotherTry, safeError, toFailure } from '../boundary.js';
 import type { Services } from '../services.js';
 import { adoptRun } from './adopt-run.js';
 import { beginRun, openingOf } from './begin-run.js';
@@ -23,8 +23,7 @@ export async function openRun(services: Services, { input, chain }: OpenRequest)
   try {
     return await open(services, run, chain);
   } catch (cause) {
-    const mayPass = errorInfo(cause).code === 'internal' && Context.current().info.attempt < MAX_UNEXPLAINED_ATTEMPTS;
-    if (mayPass || isOutage(cause)) throw cause;
+    if (isWorthAnotherTry(cause, Context.current().info.attempt) || isOutage(cause)) throw cause;
     const error = safeError(services, cause);
     await closeRun(services, { run: run.key, ending: { status: 'failed', error } });
     throw toFailure(error);

@@ -1,5 +1,5 @@
 import { WorkflowNotFoundError } from '@temporalio/client';
-import { CANCELLED, type ErrorInfo, PawlError } from '../core/errors.js';
+import { type ErrorInfo, PawlError } from '../core/errors.js';
 import type { RunEvent } from '../core/events.js';
 import type { Json } from '../core/json.js';
 import { assertId } from '../core/limits.js';
@@ -9,7 +9,7 @@ import type { Approval, RunInfo, RunResult } from '../core/run-types.js';
 import { boundedJson } from '../definitions/run-request.js';
 import { describeWorkflow } from '../runs/settle.js';
 import { readContent } from '../store/contents.js';
-import { endRun } from '../store/end-run.js';
+import { cancelInStore } from '../store/end-run.js';
 import { derivedId, newId } from '../store/ids.js';
 import { addToInbox } from '../store/inbox.js';
 import { outlastOutage } from '../store/outage.js';
@@ -105,10 +105,7 @@ async function cancelRun(session: Session, run: RunRow): Promise<void> {
       if (!(error instanceof WorkflowNotFoundError)) throw error;
     }
     const execution = (await describeWorkflow(temporal, run.workflow_id))?.runId ?? null;
-    await session.store.write({}, async (tx) => {
-      const now = await lockRun(tx, run.key);
-      if (now.ended_at === null) await endRun(tx, now, { status: 'cancelled', error: CANCELLED, execution });
-    });
+    await session.store.write({}, (tx) => cancelInStore(tx, run.key, execution));
   });
 }
 

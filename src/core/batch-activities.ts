@@ -44,7 +44,7 @@ export interface AdvanceRequest {
   interrupted: boolean;
 }
 
-export interface OpenedItem extends Pick<RunState, 'run' | 'threadId' | 'head' | 'workflowStep' | 'summary'> {
+interface OpenedItem extends Pick<RunState, 'run' | 'threadId' | 'head' | 'workflowStep' | 'summary'> {
   plan: string;
 }
 

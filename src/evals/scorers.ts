@@ -1,6 +1,7 @@
 import { messageOf, PawlError } from '../core/errors.js';
 import { extractJson, jsonCandidates } from '../core/extract-json.js';
 import { canonicalJson, clip, isRecord, type Json } from '../core/json.js';
+import { inTime } from '../core/races.js';
 import type { ScorerFunction, ScorerInput } from '../core/scorer-types.js';
 import { checkValue } from '../definitions/schema.js';
 import { withTimeLimit } from '../definitions/time-limit.js';
@@ -138,22 +139,19 @@ function toolsFault({ value: wanted, ordered, only }: Of<'tools'>, called: strin
 
 async function callFunction(scorer: ScorerFunction, input: ScorerInput): Promise<Score> {
   const controller = new AbortController();
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => {
-      reject(new Error(`The scorer took over ${FUNCTION_LIMIT_MS / 1000} s.`));
-      controller.abort();
-    }, FUNCTION_LIMIT_MS);
-  });
-  try {
-    const result: unknown = await Promise.race([scorer(structuredClone(input), { signal: controller.signal }), late]);
-    const { score, reason } = isRecord(result) ? result : { score: result, reason: undefined };
-    const value = typeof score === 'boolean' ? Number(score) : score;
-    if (typeof value !== 'number' || !(value >= 0 && value <= 1)) {
-      throw new Error(`The scorer returned ${String(score)}. Return true, false or a number from 0 to 1.`);
-    }
-    return defined({ value, reason: typeof reason === 'string' ? clip(reason, 2000) : undefined });
-  } finally {
-    clearTimeout(timer);
+  const result: unknown = await inTime(
+    FUNCTION_LIMIT_MS,
+    scorer(structuredClone(input), { signal: controller.signal }),
+    () => {
+      const error = new Error(`The scorer took over ${FUNCTION_LIMIT_MS / 1000} s.`);
+      controller.abort(error);
+      throw error;
+    },
+  );
+  const { score, reason } = isRecord(result) ? result : { score: result, reason: undefined };
+  const value = typeof score === 'boolean' ? Number(score) : score;
+  if (typeof value !== 'number' || !(value >= 0 && value <= 1)) {
+    throw new Error(`The scorer returned ${String(score)}. Return true, false or a number from 0 to 1.`);
   }
+  return defined({ value, reason: typeof reason === 'string' ? clip(reason, 2000) : undefined });
 }

@@ -1,4 +1,4 @@
-import type { ErrorInfo } from '../core/errors.js';
+import { CANCELLED, type ErrorInfo } from '../core/errors.js';
 import type { RunEventBody } from '../core/events.js';
 import { type ToolMessage, toolCallsOf } from '../core/messages.js';
 import type { Addition, Summary } from '../core/plan.js';
@@ -8,7 +8,7 @@ import { deleteContent } from './contents.js';
 import { readInbox } from './inbox.js';
 import { enterInLedger } from './ledger.js';
 import { type Link, linkMessages, readBack } from './messages.js';
-import { changeRun, requestId } from './runs.js';
+import { changeRun, lockRun, requestId } from './runs.js';
 import type { RunRow } from './tables.js';
 import { commitThread, lockThread, nextInLine, threadModel } from './threads.js';
 import type { Queries, Transaction } from './types.js';
@@ -36,6 +36,12 @@ export async function endRun(tx: Transaction, run: RunRow, end: RunEnd): Promise
   });
   const next = await nextInLine(tx.db, run.thread_id);
   return next?.status === 'queued' ? next : undefined;
+}
+
+/** Ends a run as cancelled, unless it has ended. It is for a run that has no workflow to do so. */
+export async function cancelInStore(tx: Transaction, key: string, execution: string | null): Promise<void> {
+  const run = await lockRun(tx, key);
+  if (run.ended_at === null) await endRun(tx, run, { status: 'cancelled', error: CANCELLED, execution });
 }
 
 async function abandonOpenWork(db: Queries, run: RunRow): Promise<RunEventBody[]> {

@@ -4,7 +4,7 @@ import { isoTime } from './ids.js';
 import type { Tables } from './tables.js';
 import type { Queries } from './types.js';
 
-export interface OwnedMessage {
+interface OwnedMessage {
   version: Version<Message>;
   owner: string | null;
 }

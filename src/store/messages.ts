@@ -18,7 +18,7 @@ export interface Branch {
 /** A message to link: one whose body is already stored, or a new one, which may be an edit of another. */
 export type Link = { stored: string } | { message: Message; editOf?: { id: string; lineageId: string } };
 
-export interface Linked {
+interface Linked {
   head: string | null;
   /** The id of each message, in order. */
   ids: string[];

@@ -13,7 +13,7 @@ export interface SavedAgentRow {
   deleted_at: number | null;
 }
 
-export type LabelKind = 'tag' | 'provider';
+type LabelKind = 'tag' | 'provider';
 
 type SavedAgentTables = {
   saved_agents: SavedAgentRow;

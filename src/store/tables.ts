@@ -121,7 +121,6 @@ interface VersionsTable {
   parent_id: string | null;
   /** Its place in the lineage. */
   seq: number;
-  thread_id: string | null;
   owner: string | null;
   change: string;
   json: string;

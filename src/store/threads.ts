@@ -75,7 +75,6 @@ export async function commitThread(
     kind: 'thread',
     lineage_id: thread.lineage_id,
     parent_id: thread.version_id,
-    thread_id: thread.id,
     owner: thread.owner,
     change,
     created_at: now,

@@ -12,14 +12,13 @@ export interface Transaction {
   notify(topic: string): void;
 }
 
-export interface WriteOptions {
+interface WriteOptions {
   lock?: string;
   /** `false` lets SQLite skip waiting for the disk: a power cut, though no crash, may then lose the write. */
   durable?: boolean;
 }
 
 export interface Database {
-  readonly dialect: 'sqlite' | 'postgres';
   readonly db: Queries;
   /** Runs `work` in a transaction. It must await nothing but the database. */
   write<T>(options: WriteOptions, work: (tx: Transaction) => Promise<T>): Promise<T>;

@@ -24,7 +24,7 @@ export async function saveDefinition(tx: Transaction, definition: Definition): P
   await tx.lock(`lineage:${lineageId}`);
   const parent = await latestVersion(tx.db, lineageId);
   const change = parent ? `changed ${changedFields(JSON.parse(parent.json), data).join(', ')}` : 'created';
-  const place = { lineage_id: lineageId, parent_id: parent?.id ?? null, seq: (parent?.seq ?? 0) + 1, thread_id: null };
+  const place = { lineage_id: lineageId, parent_id: parent?.id ?? null, seq: (parent?.seq ?? 0) + 1 };
   await tx.db
     .insertInto('versions')
     .values({ id, kind, ...place, owner, change, json: JSON.stringify(data), created_at: Date.now() })

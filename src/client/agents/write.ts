@@ -109,7 +109,7 @@ async function addVersion(
   const id = newId('saved_agent');
   const parent = await latestVersion(db, lineage_id);
   const change = parent ? `changed ${changedFields(JSON.parse(parent.json), definition).join(', ')}` : 'created';
-  const place = { lineage_id, parent_id: parent?.id ?? null, seq: (parent?.seq ?? 0) + 1, thread_id: null };
+  const place = { lineage_id, parent_id: parent?.id ?? null, seq: (parent?.seq ?? 0) + 1 };
   await db
     .insertInto('versions')
     .values({

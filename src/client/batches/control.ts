@@ -5,7 +5,7 @@ import { PawlError } from '../../core/errors.js';
 import { assertId } from '../../core/limits.js';
 import { checkFields, type FieldRules, is } from '../../definitions/fields.js';
 import { changeBatch, isRunningIn, lockBatch, pauseBatch } from '../../store/batches/batches.js';
-import { carryOverParked, releaseHeld, requeueFailed } from '../../store/batches/items.js';
+import { carryOverParked, requeueFailed, unblockItems } from '../../store/batches/items.js';
 import { loadBatch, type NewBatch } from '../../store/batches/load.js';
 import type { BatchRecord } from '../../store/batches/tables.js';
 import { newId } from '../../store/ids.js';
@@ -64,7 +64,7 @@ export async function resumeBatch(
     const retries = retryFailed && batch.failed > 0;
     if (retries) await requeueFailed(tx.db, batch.key);
     if (batch.status === 'completed' && !retries) return;
-    await releaseHeld(tx.db, batch.key);
+    await unblockItems(tx.db, batch.key);
     const hasStopped = batch.status !== 'running' || (!isAlive && batch.epoch === seen.epoch);
     if (hasStopped && batch.status !== 'cancelled') await carryOverParked(tx.db, batch);
     await changeBatch(tx, batch, {

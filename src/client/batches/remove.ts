@@ -1,8 +1,6 @@
-import { CANCELLED } from '../../core/errors.js';
 import { deleteBatch } from '../../store/batches/delete.js';
 import { type BatchRecord, batchTables } from '../../store/batches/tables.js';
-import { endRun } from '../../store/end-run.js';
-import { lockRun } from '../../store/runs.js';
+import { cancelInStore } from '../../store/end-run.js';
 import type { Session } from '../session.js';
 import { destroy, findDoomed, THREADS_AT_ONCE } from '../threads/delete.js';
 import { deleteWorkflows } from './workflows.js';
@@ -17,11 +15,8 @@ export async function removeBatch(session: Session, batch: BatchRecord): Promise
   if (batch.status === 'loading') return deleteBatch(store, batch);
   await deleteWorkflows(session, batch);
   const runs = store.db.selectFrom('runs').where('batch_id', '=', batch.id);
-  for (const { key } of await runs.select('key').where('ended_at', 'is', null).execute()) {
-    await store.write({}, async (tx) => {
-      const run = await lockRun(tx, key);
-      if (run.ended_at === null) await endRun(tx, run, { status: 'cancelled', error: CANCELLED, execution: run.chain });
-    });
+  for (const { key, chain } of await runs.select(['key', 'chain']).where('ended_at', 'is', null).execute()) {
+    await store.write({}, (tx) => cancelInStore(tx, key, chain));
   }
 
   for (;;) {

@@ -14,7 +14,7 @@ export interface BatchItemFilter extends PageOptions {
 const SHOWN_AS: Record<ItemStatus, BatchItemInfo['status']> = {
   pending: 'pending',
   behind: 'pending',
-  held: 'pending',
+  blocked: 'pending',
   active: 'running',
   parked: 'waiting',
   completed: 'completed',

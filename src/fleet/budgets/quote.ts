@@ -1,3 +1,4 @@
+import type { ModelFailureDetails } from '../../core/activity-types.js';
 import { PawlError } from '../../core/errors.js';
 import type { JsonSchema } from '../../core/json.js';
 import type { Message } from '../../core/messages.js';
@@ -39,10 +40,12 @@ export function quoteFor(gateway: Gateway, call: ModelCall, outputRoom: number):
   const outputTokens = Math.min(mostOutput, maxOutputTokens ?? Infinity);
   const whole = gateway.cost(call.model, { inputTokens, outputTokens });
   if (plain === null || whole === null) {
-    throw new PawlError(
+    const error = new PawlError(
       'budget_exceeded',
       `${call.model} has no known price, so a budget cannot hold it. Set its \`price\` in the provider's \`models\`.`,
     );
+    // Every run on that model would meet the same.
+    throw Object.assign(error, { budget: 'all' } satisfies ModelFailureDetails);
   }
   const written = gateway.cost(call.model, { inputTokens, outputTokens: 0, cacheWriteTokens: inputTokens }) ?? 0;
   return {

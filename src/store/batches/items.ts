@@ -6,11 +6,11 @@ import { type BatchRecord, batchTables, type ItemRecord, type ItemStatus } from 
 export const PAGE_BYTES = 8 * 1024 * 1024;
 const PAGE_ITEMS = 500;
 
-export const UNFINISHED: ItemStatus[] = ['pending', 'behind', 'active', 'parked', 'held'];
+export const UNFINISHED: ItemStatus[] = ['pending', 'behind', 'active', 'parked', 'blocked'];
 
 export type ItemResult = Omit<ItemRecord, 'request' | 'lane' | 'thread_id' | 'tries' | 'epoch' | 'size' | 'batch_key'>;
 
-export interface ItemFilter {
+interface ItemFilter {
   statuses?: readonly ItemStatus[];
   /** Only trials that have an answer and no scores. */
   unscored?: boolean;
@@ -121,12 +121,12 @@ export async function requeueFailed(db: Queries, batchKey: string): Promise<void
   await releaseThreads(db, batchKey);
 }
 
-export async function releaseHeld(db: Queries, batchKey: string): Promise<void> {
+export async function unblockItems(db: Queries, batchKey: string): Promise<void> {
   await batchTables(db)
     .updateTable('batch_items')
     .set({ status: 'pending' })
     .where('batch_key', '=', batchKey)
-    .where('status', '=', 'held')
+    .where('status', '=', 'blocked')
     .execute();
 }
 

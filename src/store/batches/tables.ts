@@ -44,9 +44,9 @@ export interface BatchRecord extends Spend {
 
 /**
  * `behind`: an earlier item has its thread. `active`: it has a run, and one of the batch's slots.
- * `parked`: its run waits, without a slot. `held`: a bad key or a spent budget stopped it, until the batch is resumed.
+ * `parked`: its run waits, without a slot. `blocked`: a bad key or a spent budget stopped it, until the batch is resumed.
  */
-export type ItemStatus = 'pending' | 'behind' | 'active' | 'parked' | 'held' | 'completed' | 'failed';
+export type ItemStatus = 'pending' | 'behind' | 'active' | 'parked' | 'blocked' | 'completed' | 'failed';
 
 export interface ItemRecord extends Spend {
   batch_key: string;

@@ -12,7 +12,7 @@ interface Write {
   reject(error: unknown): void;
 }
 
-export interface Committer {
+interface Committer {
   /** Runs `work` with the connection to itself. */
   exclusively(work: (db: Queries) => Promise<void>): Promise<void>;
   begin(durable: boolean): Promise<void>;

@@ -28,7 +28,6 @@ export function openPostgres(url: string): Database {
   const listener = createListener(config);
 
   return {
-    dialect: 'postgres',
     db,
     write: (options, work) =>
       db.transaction().execute(async (transaction) => {

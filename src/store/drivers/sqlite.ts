@@ -75,7 +75,6 @@ export async function openSqlite(path: string): Promise<Database> {
   });
 
   return {
-    dialect: 'sqlite',
     db,
     write,
     watch(topic, wake) {

@@ -1,4 +1,4 @@
-export interface Watchers {
+interface Watchers {
   add(topic: string, wake: () => void): () => void;
   wake(topic: string): void;
   wakeAll(): void;

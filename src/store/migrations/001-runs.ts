@@ -39,7 +39,7 @@ export const runs: readonly string[] = [
 
   `create table versions (
     id text primary key, kind text not null, lineage_id text not null, parent_id text, seq integer not null,
-    thread_id text, owner text, change text not null, json text not null, created_at bigint not null)`,
+    owner text, change text not null, json text not null, created_at bigint not null)`,
   'create index versions_by_lineage on versions (lineage_id, seq)',
 
   `create table events (
