@@ -234,6 +234,13 @@ test('a spent budget that all share pauses the batch without trying every item',
   expect(await resume(paused.id)).toMatchObject({ status: 'completed', completed: 3 });
 });
 
+test('so does a model with no price, which a budget cannot hold', async () => {
+  const paused = await run({ agent: 'openai/unheard-of', items: numbered(3), concurrency: 1 });
+  const { items } = await stack.pawl.batches.items(paused.id);
+  expect(paused.error.message).toContain('no known price');
+  expect([paused.status, items.map(({ runId }) => runId !== undefined)]).toEqual(['paused', [true, false, false]]);
+});
+
 test("a model that the key may not use holds back its items, and not the provider's other models", async () => {
   stack.provider.script((request) => (request.model === 'gpt-4o-mini' ? { error: { status: 403 } } : echo(request)));
   const items = ['a', 'b', 'c', 'd'].map((input, index) => ({
