@@ -1,6 +1,6 @@
-import { isRecord } from '../core/json.js';
+import { defined, isRecord } from '../core/json.js';
 import { type InputTool, normalizeTools } from '../core/normalize-messages.js';
-import { checked, defined, type Field, quote, refuse } from '../files/fields.js';
+import { checked, type Field, quote, refuse } from '../files/fields.js';
 
 type Fields = Record<string, unknown>;
 

@@ -1,6 +1,6 @@
 import type { CheckedBatchItem } from '../core/batch-item.js';
 import { PawlError } from '../core/errors.js';
-import { isRecord } from '../core/json.js';
+import { defined, isRecord } from '../core/json.js';
 import { parseRunRequest } from '../definitions/run-request.js';
 import type { DecodeOptions } from '../files/decode.js';
 import {
@@ -8,7 +8,6 @@ import {
   asNumber,
   asText,
   checked,
-  defined,
   type Field,
   fieldAt,
   fieldsOf,
@@ -40,7 +39,8 @@ const FIELDS = {
 
 /**
  * The items of a JSONL, JSON or CSV file, checked, one at a time. It throws at the first bad one, so read the file to
- * its end before starting any. Fields and columns that are not Pawl's go into the item's `context`.
+ * its end before starting any. Fields and columns that are not Pawl's go into the item's `context`. Ids are compared
+ * by `parseBatchItems`, which every batch passes through.
  */
 export async function* readBatchItems(
   source: FileSource,
@@ -55,23 +55,20 @@ export async function* readBatchItems(
       `${name}: ${quote(key)} goes into each item's context, which tools see and the model does not.`,
     );
   };
-  const ids = idRegister('line');
+  let count = 0;
   for await (const { line, value } of readRecords(source, {
     ...options,
     columns: { names: FIELDS, required: 'input' },
   })) {
     const field = fieldAt(describePlace({ name, line }), value);
-    const item = parseItem(field, ids.count() + 1, onExtra);
-    ids.add(field, item.id, line);
-    yield { ...item, line };
+    yield { ...parseItem(field, ++count, onExtra), line };
   }
-  if (ids.count() === 0) throw fileError({ name }, 'there are no items. Write one a line, such as {"input": "Hello"}.');
+  if (count === 0) throw fileError({ name }, 'there are no items. Write one a line, such as {"input": "Hello"}.');
 }
 
 /** Checks the item at `position`, from 1, of an array, a stream or a request. Unknown fields are refused. */
 export function parseBatchItem(value: unknown, position: number): CheckedBatchItem {
-  // What `readBatchItems` gave may be handed on as it is.
-  const item = isRecord(value) && typeof value.line === 'number' ? { ...value, line: undefined } : value;
+  const item = lineOf(value) === undefined ? value : { ...(value as object), line: undefined };
   return parseItem(fieldAt(`Item ${position}`, item), position);
 }
 
@@ -79,28 +76,29 @@ export function parseBatchItem(value: unknown, position: number): CheckedBatchIt
 export async function* parseBatchItems(
   values: Iterable<unknown> | AsyncIterable<unknown>,
 ): AsyncGenerator<CheckedBatchItem> {
-  const ids = idRegister('item');
+  // The one thing that grows with the batch. It has each id's line or, negated, its position.
+  const firstAt = new Map<string, number>();
+  const name = (at: number): string => (at > 0 ? `line ${at}` : `item ${-at}`);
   for await (const value of values) {
-    const position = ids.count() + 1;
+    const position = firstAt.size + 1;
     const item = parseBatchItem(value, position);
-    ids.add(fieldAt(`Item ${position}`, value), item.id, position);
+    const at = lineOf(value) ?? -position;
+    const first = firstAt.get(item.id);
+    if (first !== undefined) {
+      const problem = `The id ${quote(item.id)} of ${name(at)} is also that of ${name(first)}. Give each item its own.`;
+      throw new PawlError('invalid_input', problem);
+    }
+    if (position > MAX_BATCH_ITEMS)
+      throw new PawlError('invalid_input', `A batch holds ${MAX_BATCH_ITEMS} items at most. Split this one.`);
+    firstAt.set(item.id, at);
     yield item;
   }
-  if (ids.count() === 0) throw new PawlError('invalid_input', 'The batch has no items. Give at least one.');
+  if (firstAt.size === 0) throw new PawlError('invalid_input', 'The batch has no items. Give at least one.');
 }
 
-function idRegister(unit: 'line' | 'item'): { count(): number; add(field: Field, id: string, at: number): void } {
-  const firstAt = new Map<string, number>();
-  return {
-    count: () => firstAt.size,
-    add(field, id, at) {
-      if (firstAt.has(id))
-        refuse(field, `the id ${quote(id)} is also that of ${unit} ${firstAt.get(id)}. Give each item its own.`);
-      if (firstAt.size >= MAX_BATCH_ITEMS)
-        refuse(field, `a batch holds ${MAX_BATCH_ITEMS} items at most. Split this one.`);
-      firstAt.set(id, at);
-    },
-  };
+/** Where an item that `readBatchItems` gave starts. Such an item may be handed on as it is. */
+function lineOf(value: unknown): number | undefined {
+  return isRecord(value) && typeof value.line === 'number' ? value.line : undefined;
 }
 
 function parseItem(given: Field, position: number, onExtra?: (key: string) => void): CheckedBatchItem {

@@ -1,7 +1,7 @@
-import { isRecord, type JsonObject } from '../core/json.js';
+import { defined, isRecord, type JsonObject } from '../core/json.js';
 import { MAX_CONTEXT_BYTES } from '../core/limits.js';
 import { boundedJson } from '../definitions/run-request.js';
-import { asName, asText, checked, defined, type Field, fieldsOf, quote, refuse, unpacked } from '../files/fields.js';
+import { asName, asText, checked, type Field, fieldsOf, quote, refuse, unpacked } from '../files/fields.js';
 import { makeScorer, parseScorers, SCORER_TYPES } from './parse-scorer.js';
 import type { EvalCase, Scorer } from './suite-types.js';
 

@@ -1,11 +1,11 @@
 import type { JsonSchema } from '../core/json.js';
+import { defined } from '../core/json.js';
 import { toJsonSchema } from '../definitions/schema.js';
 import {
   asFlag,
   asName,
   asText,
   checked,
-  defined,
   type Field,
   fieldName,
   fieldsOf,

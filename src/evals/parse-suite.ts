@@ -1,4 +1,4 @@
-import { isRecord } from '../core/json.js';
+import { defined, isRecord } from '../core/json.js';
 import { assertNesting } from '../core/limits.js';
 import { boundedJson, parseRunOptions } from '../definitions/run-request.js';
 import {
@@ -6,7 +6,6 @@ import {
   asNumber,
   asText,
   checked,
-  defined,
   entriesOf,
   type Field,
   fieldAt,

@@ -1,11 +1,11 @@
 import { messageOf, PawlError } from '../core/errors.js';
 import { extractJson, jsonCandidates } from '../core/extract-json.js';
-import { canonicalJson, clip, isRecord, type Json } from '../core/json.js';
+import { canonicalJson, clip, defined, isRecord, type Json } from '../core/json.js';
 import { inTime } from '../core/races.js';
 import type { ScorerFunction, ScorerInput } from '../core/scorer-types.js';
 import { checkValue } from '../definitions/schema.js';
 import { withTimeLimit } from '../definitions/time-limit.js';
-import { defined, quote } from '../files/fields.js';
+import { quote } from '../files/fields.js';
 import { allScorers } from './metrics.js';
 import type { EvalCase, Score, Scorer, Suite } from './suite-types.js';
 

@@ -1,5 +1,5 @@
+import { defined } from '../core/json.js';
 import type { RunRequest } from '../core/run-types.js';
-import { defined } from '../files/fields.js';
 import type { Contestant, EvalCase, Suite } from './suite-types.js';
 
 export interface PlannedTrial {

@@ -130,8 +130,3 @@ export function unpacked(field: Field): Field {
     return refuse(field, `must be JSON, not ${quote(field.value)}. If it means something else, rename it.`);
   }
 }
-
-/** The object without its `undefined` fields, as it would come back from JSON. */
-export function defined<T extends object>(object: T): T {
-  return Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined)) as T;
-}

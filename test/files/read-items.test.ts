@@ -82,8 +82,6 @@ test.each([
   ['in.jsonl', '{"input":"a"}\n{"input":"b\n{"input":"c"}', /line 2: a quote is not closed/],
   ['in.jsonl', '{"input":"a"}\n{"input":"b"\n{"input":"c"}', /line 2: what starts here is never closed/],
   ['in.jsonl', '{"input":"a"}\nhello', /line 2: expected an object/],
-  ['in.jsonl', '{"id":1,"input":"a"}\n{"id":"1","input":"b"}', /line 2: the id "1" is also that of line 1/],
-  ['in.jsonl', '{"id":2,"input":"a"}\n{"input":"b"}', /line 2: the id "2" is also that of line 1/],
   ['in.jsonl', '{"id":12345678901234567890,"input":"a"}', /line 1: id is too long a number/],
   ['in.jsonl', '{"input":"a","prompt":"b"}', /line 1: prompt means the same as "input"/],
   ['in.jsonl', '{"input":[{"role":"robot","content":"a"}]}', /line 1: messages\[0\] has the role "robot"/],
@@ -233,9 +231,18 @@ describe("OpenAI's batch lines", () => {
   });
 });
 
+test.each([
+  ['{"id":1,"input":"a"}\n\n{"id":"1","input":"b"}', 'The id "1" of line 3 is also that of line 1'],
+  ['{"id":2,"input":"a"}\n{"input":"b"}', 'The id "2" of line 2 is also that of line 1'],
+])('an id that a file has twice is refused with both lines: %j', async (content, problem) => {
+  await expect(all(parseBatchItems(readBatchItems(save('in.jsonl', content))))).rejects.toThrow(problem);
+});
+
 test('items from code are checked alike, and may come from a file', async () => {
   expect(await all(parseBatchItems(['Hi', ...at(1, 2)]))).toEqual([{ id: '1', input: 'Hi' }, ...ITEMS]);
-  await expect(all(parseBatchItems([...ITEMS, ITEMS[0]]))).rejects.toThrow('Item 3: the id "a" is also that of item 1');
+  await expect(all(parseBatchItems([...ITEMS, ITEMS[0]]))).rejects.toThrow(
+    'The id "a" of item 3 is also that of item 1',
+  );
   await expect(all(parseBatchItems([]))).rejects.toThrow('no items');
   expect(() => parseBatchItem({ input: 'Hi', contxt: {} }, 4)).toThrow('Item 4: contxt is not known');
   expect(() => parseBatchItem(null, 4)).toThrow('Item 4: must be an object');
