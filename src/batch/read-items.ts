@@ -61,7 +61,7 @@ export async function* readBatchItems(
     columns: { names: FIELDS, required: 'input' },
   })) {
     const field = fieldAt(describePlace({ name, line }), value);
-    yield { ...parseItem(field, ++count, onExtra), line };
+    yield { line, ...parseItem(field, ++count, onExtra) };
   }
   if (count === 0) throw fileError({ name }, 'there are no items. Write one a line, such as {"input": "Hello"}.');
 }

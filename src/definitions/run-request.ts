@@ -61,11 +61,11 @@ export function parseRunRequest(value: unknown): CheckedRequest {
   assertNesting('input', input);
   if (rest.context) boundedJson('context', rest.context, MAX_CONTEXT_BYTES);
   const messages = input === undefined ? undefined : normalizeMessages(input);
-  const request = {
-    ...rest,
+  // Adding fields after a spread has V8 make a hidden class at each call, and those of a large batch pile up.
+  const request = Object.assign(rest, {
     input: typeof input === 'string' ? input : messages,
     options: options && parseRunOptions(options),
-  };
+  });
   return JSON.parse(boundedJson('input', request)) as CheckedRequest;
 }
 

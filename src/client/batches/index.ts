@@ -85,6 +85,6 @@ async function* requestsOf({ agent, items = [] }: BatchContent): AsyncGenerator<
     const name = item.agent ?? agent;
     if (name === undefined)
       throw new PawlError('invalid_input', `Item "${id}" names no agent. Give it one, or give the batch an \`agent\`.`);
-    yield { id, request: { ...item, agent: name } };
+    yield { id, request: Object.assign(item, { agent: name }) };
   }
 }

@@ -68,7 +68,7 @@ export async function loadBatch(store: Store, given: NewBatch): Promise<{ batch:
       store.write({ durable: false }, ({ db }) =>
         batchTables(db)
           .insertInto('batch_items')
-          .values(rows.map((row) => ({ ...row, batch_key: draft.key })))
+          .values(rows.map((row) => ({ batch_key: draft.key, ...row })))
           .execute(),
       ),
     );
