@@ -1,5 +1,5 @@
 /** Gives a function that hides the secrets in a text, also where JSON or a URL has escaped them. */
-export function hiding(secrets: readonly string[]): (text: string) => string {
+export function hiding(secrets: readonly string[], { insideWords = false } = {}): (text: string) => string {
   const forms = secrets.flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), encodeURIComponent(secret)]);
   if (forms.length === 0) return (text) => text;
   const patterns = [...new Set(forms)]
@@ -7,7 +7,7 @@ export function hiding(secrets: readonly string[]): (text: string) => string {
     .map((form) => {
       const escaped = form.replace(/[.*+?^${}()|[\]\\]/g, '\\$&');
       // A short one turns up by chance inside other words.
-      return form.length < 8 ? `(?<!\\w)${escaped}(?!\\w)` : escaped;
+      return form.length < 8 && !insideWords ? `(?<!\\w)${escaped}(?!\\w)` : escaped;
     });
   const pattern = new RegExp(patterns.join('|'), 'g');
   return (text) => text.replace(pattern, '[redacted]');

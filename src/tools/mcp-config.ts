@@ -58,5 +58,5 @@ export function redactor(config: McpServerConfig, scope: 'error' | 'result'): (t
     .filter(([name]) => scope === 'error' || SECRET_NAME.test(name))
     .flatMap(([, value]) => [value.trim(), value.trim().replace(/^(bearer|basic|token) +/i, '')])
     .filter((value) => value.length >= (scope === 'error' ? 4 : 8));
-  return hiding(secrets);
+  return hiding(secrets, { insideWords: true });
 }

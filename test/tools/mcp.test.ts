@@ -7,6 +7,7 @@ import { inspect } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { freePort } from '../../src/engine/ports.js';
 import { createMcpPool, type McpServerConfig } from '../../src/tools/mcp.js';
+import { redactor } from '../../src/tools/mcp-config.js';
 
 const everything = createRequire(import.meta.url).resolve('@modelcontextprotocol/server-everything/dist/index.js');
 const server = (name: string) => fileURLToPath(new URL(`servers/${name}.mjs`, import.meta.url));
@@ -198,3 +199,8 @@ async function serve(refuse: (message: { method: string }, session: string) => [
   onTestFinished(() => void listener.close().closeAllConnections());
   return { url: `http://127.0.0.1:${port}/mcp`, requests };
 }
+
+it("a short value of the config is hidden in a server's error, even inside a word", () => {
+  const redact = redactor({ command: 'server', env: { PIN: 'k9x2' } }, 'error');
+  expect(redact('refused pin%3Dk9x2 and pin_k9x2')).toBe('refused pin%3D[redacted] and pin_[redacted]');
+});
