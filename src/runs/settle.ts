@@ -42,6 +42,10 @@ export async function describeWorkflow(
   }
 }
 
+export function isOpen({ status }: WorkflowExecutionDescription): boolean {
+  return status.name === 'RUNNING' || status.name === 'CONTINUED_AS_NEW';
+}
+
 /**
  * Ends a run in the store if its workflow has closed without doing so, as a terminated one does.
  * Returns the run as it now is: nothing, if it never reached Temporal and has been forgotten.
@@ -50,7 +54,7 @@ export async function settleRun({ store, temporal }: Backend, run: RunRow): Prom
   if (run.ended_at !== null) return run;
   const described = await describeWorkflow(temporal, run.workflow_id);
   const workflow = described && hosts(described, run) ? described : undefined;
-  if (workflow?.status.name === 'RUNNING' || workflow?.status.name === 'CONTINUED_AS_NEW') return run;
+  if (workflow && isOpen(workflow)) return run;
   // Not finding it proves nothing if it is on another cluster, as it is for a client that lacks TEMPORAL_ADDRESS.
   if (!workflow && run.namespace_id !== (await namespaceIdOf(temporal))) return run;
   const neverStarted = !workflow && run.chain === null;

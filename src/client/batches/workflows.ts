@@ -2,25 +2,25 @@
 import { WorkflowExecutionAlreadyStartedError } from '@temporalio/client';
 import { BATCH_PRIORITY, BATCH_WORKFLOW_TYPE, type BatchRef } from '../../core/batch-activities.js';
 import { uiText } from '../../core/ui-text.js';
-import { describeWorkflow } from '../../runs/settle.js';
+import { describeWorkflow, isOpen } from '../../runs/settle.js';
 import { batchWorkflowId } from '../../store/batches/batches.js';
 import type { BatchRecord } from '../../store/batches/tables.js';
 import { inBatches } from '../../store/contents.js';
 import { askTemporal, type Session } from '../session.js';
-import { deleteHistories, unlessGone } from '../threads/histories.js';
+import { deleteChain, unlessGone } from '../threads/histories.js';
 
 const CALLS_AT_ONCE = 20;
 
 /** Whether the batch's latest workflow runs, or nothing if Temporal does not have it. */
 export async function isWorkflowOpen(session: Session, batch: BatchRecord): Promise<boolean | undefined> {
   const described = await describeWorkflow(await session.temporal(), batchWorkflowId(batch));
-  return described && ['RUNNING', 'CONTINUED_AS_NEW'].includes(described.status.name);
+  return described && isOpen(described);
 }
 
 /** Starts the batch's workflow unless it has been started, and says whether it runs. */
 export async function keepAlive(session: Session, batch: BatchRecord): Promise<boolean> {
-  const isOpen = await isWorkflowOpen(session, batch);
-  if (isOpen !== undefined) return isOpen;
+  const runs = await isWorkflowOpen(session, batch);
+  if (runs !== undefined) return runs;
   await askTemporal(session, (temporal) =>
     temporal.workflow.start(BATCH_WORKFLOW_TYPE, {
       workflowId: batchWorkflowId(batch),
@@ -80,8 +80,8 @@ async function chunksOf(session: Session, workflowId: string): Promise<string[]>
 async function deleteWorkflow(session: Session, id: string): Promise<void> {
   const latest = await describeWorkflow(await session.temporal(), id);
   if (!latest) return;
-  const chain = latest.raw.workflowExecutionInfo?.firstRunId || latest.runId;
-  await deleteHistories(session, [{ id, workflow_id: id, chain, ended_by: latest.runId }]);
+  const first = latest.raw.workflowExecutionInfo?.firstRunId || latest.runId;
+  await deleteChain(session, { workflowId: id, first, last: latest.runId });
 }
 
 async function forEach(ids: string[], work: (id: string) => Promise<unknown>): Promise<void> {

@@ -4,57 +4,64 @@ import { inBatches } from '../../store/contents.js';
 import type { RunRow } from '../../store/tables.js';
 import { askTemporal, type Session } from '../session.js';
 
-type Hosted = Pick<RunRow, 'id' | 'workflow_id' | 'chain' | 'ended_by'> & { key?: string };
+/** The executions of one workflow id that began with `first`. */
+interface Chain {
+  workflowId: string;
+  first: string;
+  last: string | null;
+}
 
 const GRPC_NOT_FOUND = 5;
 const RUNS_AT_ONCE = 8;
 
 /** Has Temporal delete every execution of the runs. An item of a batch shares its workflow, which stays. */
-export async function deleteHistories(session: Session, runs: readonly Hosted[]): Promise<void> {
+export async function deleteHistories(session: Session, runs: readonly RunRow[]): Promise<void> {
   const hosted = runs.filter(({ id, workflow_id }) => workflow_id === id);
   for (const group of inBatches(hosted, RUNS_AT_ONCE)) {
-    await Promise.all(group.map((run) => deleteChain(session, run)));
+    await Promise.all(group.map((run) => deleteHistory(session, run)));
   }
 }
 
-async function deleteChain(session: Session, run: Hosted): Promise<void> {
+async function deleteHistory(session: Session, run: RunRow): Promise<void> {
+  const first = run.chain ?? (await unrecordedChain(session, run));
+  if (first !== undefined) await deleteChain(session, { workflowId: run.workflow_id, first, last: run.ended_by });
+}
+
+export async function deleteChain(session: Session, chain: Chain): Promise<void> {
   // The newest goes last, since after a failure it leads to the others again.
-  for (const runId of (await executionsOf(session, run)).reverse()) {
+  for (const runId of (await executionsOf(session, chain)).reverse()) {
     await unlessGone(session, ({ workflowService, options }) =>
       workflowService.deleteWorkflowExecution({
         namespace: options.namespace,
-        workflowExecution: { workflowId: run.workflow_id, runId },
+        workflowExecution: { workflowId: chain.workflowId, runId },
       }),
     );
   }
 }
 
-/** Newest first. A workflow id can be used again, so an execution counts only if it is of the run's own chain. */
-async function executionsOf(session: Session, run: Hosted): Promise<string[]> {
-  const { workflow_id: workflowId, ended_by: last } = run;
-  const chain = run.chain ?? (await unrecordedChain(session, run));
-  if (chain === undefined) return [];
-  if (chain === last) return [chain];
+/** Newest first. A workflow id can be used again, so an execution counts only if it is of this chain. */
+async function executionsOf(session: Session, { workflowId, first, last }: Chain): Promise<string[]> {
+  if (first === last) return [first];
 
   const found = new Set<string>();
   // Temporal's list lags, and the links between executions skip those that a reset replaced. Together they have all.
   for (const start of [last, ...(await listExecutions(session, workflowId))]) {
     for (let runId = start; runId && !found.has(runId); ) {
       const links = await linksOf(session, { workflowId, runId });
-      if (links?.first !== chain) break;
+      if (links?.first !== first) break;
       found.add(runId);
       runId = links.previous;
     }
   }
-  return [...found.add(chain)];
+  return [...found.add(first)];
 }
 
 /** A run that was refused as it opened has only its last execution on record. */
-async function unrecordedChain(session: Session, run: Hosted): Promise<string | undefined> {
+async function unrecordedChain(session: Session, run: RunRow): Promise<string | undefined> {
   const workflow = await unlessGone(session, (temporal) =>
     temporal.workflow.getHandle(run.workflow_id, run.ended_by ?? undefined).describe(),
   );
-  return workflow && workflow.memo?.[RUN_MEMO] === run.key
+  return workflow?.memo?.[RUN_MEMO] === run.key
     ? (workflow.raw.workflowExecutionInfo?.firstRunId ?? undefined)
     : undefined;
 }
