@@ -1,8 +1,6 @@
 import { dollars } from '../core/figures.js';
 import type { Usage } from '../core/model-types.js';
 
-export { duration as elapsed } from '../core/figures.js';
-
 export function money(usd: number | null): string {
   return usd === null ? 'unknown' : dollars(usd, { exact: true });
 }

@@ -4,8 +4,6 @@ import type { Metric } from './metrics.js';
 import type { Contest, Report, Standing } from './report-types.js';
 import { ALPHA, type Decision, type Interval, MIN_DIFFERING, type PairedTest } from './statistics.js';
 
-export { dollars, duration, NONE } from '../core/figures.js';
-
 export function count(n: number, noun: string): string {
   return `${n.toLocaleString('en-US')} ${noun}${n === 1 ? '' : 's'}`;
 }

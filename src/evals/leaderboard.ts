@@ -1,5 +1,6 @@
+import { dollars, duration, NONE } from '../core/figures.js';
 import type { BaselineComparison } from './baseline.js';
-import { describeRun, difference, dollars, duration, NONE, pValue, range, score, verdict } from './format.js';
+import { describeRun, difference, pValue, range, score, verdict } from './format.js';
 import type { Contest, Report } from './report-types.js';
 
 /** Names come from users' files, so nothing in them may move the cursor or reorder the line. */

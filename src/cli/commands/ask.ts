@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { PawlError } from '../../core/errors.js';
+import { duration } from '../../core/figures.js';
 import type { ModelReply } from '../../models/chain/run.js';
 import type { StreamEvent } from '../../models/types.js';
 import { findApp } from '../app.js';
-import { elapsed, usageAndCost } from '../figures.js';
+import { usageAndCost } from '../figures.js';
 import { interruption } from '../interrupt.js';
 import { createDraft, type Draft } from '../live/draft.js';
 import { addCommand, type CommonOptions, commaList, wholeNumber } from '../options.js';
@@ -57,8 +58,8 @@ async function ask(models: string, words: string[], flags: AskFlags): Promise<vo
   for (const failure of failures) note(oneLine(`Fell back from ${failure.model}: ${failure.message}`));
   for (const warning of warnings) note(oneLine(warning));
   if (finishReason === 'length') note('The reply was cut off at the output cap.');
-  const first = firstTokenMs === null ? 'no tokens' : `first token ${elapsed(firstTokenMs)}`;
-  note(`${model} · ${first} · total ${elapsed(latencyMs)} · ${usageAndCost(reply)}`);
+  const first = firstTokenMs === null ? 'no tokens' : `first token ${duration(firstTokenMs)}`;
+  note(`${model} · ${first} · total ${duration(latencyMs)} · ${usageAndCost(reply)}`);
 }
 
 /** The reply, with the time to the first token of the attempt that gave it. */

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { elapsed, timeOf } from '../figures.js';
+import { duration } from '../../core/figures.js';
+import { timeOf } from '../figures.js';
 import { addCommand, type CommonOptions } from '../options.js';
 import { printResult, table } from '../print.js';
 import { withClient } from '../stack.js';
@@ -15,7 +16,7 @@ export function registerHealth(program: Command): void {
             CIRCUIT: (item) => item.circuit,
             'OPEN UNTIL': (item) => item.openUntil && timeOf(item.openUntil),
             'PAUSED UNTIL': (item) => item.pausedUntil && timeOf(item.pausedUntil),
-            LATENCY: (item) => (item.latencyMs === null ? null : elapsed(item.latencyMs)),
+            LATENCY: (item) => (item.latencyMs === null ? null : duration(item.latencyMs)),
           }),
         );
       }),

@@ -1,6 +1,6 @@
 import type { ErrorInfo } from '../../core/errors.js';
 import type { RunEvent } from '../../core/events.js';
-import { elapsed } from '../figures.js';
+import { duration } from '../../core/figures.js';
 import { oneLine, toJson } from '../print.js';
 
 const DETAIL = 160;
@@ -17,7 +17,7 @@ export function describeEvent(event: RunEvent, steps: readonly string[] = []): s
     case 'model_start':
       return event.summary ? `${event.model} is summarizing the conversation` : undefined;
     case 'retry':
-      return `retry of ${event.tool ?? event.model} in ${elapsed(event.delayMs)} (${why(event.error)})`;
+      return `retry of ${event.tool ?? event.model} in ${duration(event.delayMs)} (${why(event.error)})`;
     case 'fallback':
       return `fallback from ${event.from} to ${event.to} (${why(event.error)})`;
     case 'circuit_open':

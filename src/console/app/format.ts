@@ -1,9 +1,10 @@
 import { messageOf, PawlError } from '../../core/errors.js';
+import { duration } from '../../core/figures.js';
 import type { Json } from '../../core/json.js';
 import type { RunUsage } from '../../core/run-types.js';
-import { duration } from '../../evals/format.js';
 
-export { count, dollars, NONE } from '../../evals/format.js';
+export { dollars, NONE } from '../../core/figures.js';
+export { count } from '../../evals/format.js';
 
 const WHOLE = new Intl.NumberFormat('en-US');
 const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact', maximumFractionDigits: 1 });

@@ -1,5 +1,6 @@
+import { dollars, duration, NONE } from '../../core/figures.js';
 import { clip } from '../../core/json.js';
-import { dollars, duration, NONE, score } from '../format.js';
+import { score } from '../format.js';
 import { caseValues, groupBy } from '../metrics.js';
 import type { Report } from '../report-types.js';
 import type { EvalCase, Score, Trial } from '../suite-types.js';

@@ -1,18 +1,6 @@
+import { dollars, duration, NONE } from '../../core/figures.js';
 import { betterOf } from '../contests.js';
-import {
-  count,
-  describeRun,
-  difference,
-  dollars,
-  duration,
-  failureCodes,
-  NONE,
-  pValue,
-  range,
-  score,
-  verdict,
-  whyUnclear,
-} from '../format.js';
+import { count, describeRun, difference, failureCodes, pValue, range, score, verdict, whyUnclear } from '../format.js';
 import type { Metric } from '../metrics.js';
 import type { Contest, Report } from '../report-types.js';
 import { MIN_DIFFERING } from '../statistics.js';

@@ -1,4 +1,5 @@
-import { dollars, duration, range, score } from '../format.js';
+import { dollars, duration } from '../../core/figures.js';
+import { range, score } from '../format.js';
 import type { Metric } from '../metrics.js';
 import type { Estimate, Report, Standing } from '../report-types.js';
 import { type Content, html, type Markup } from './markup.js';

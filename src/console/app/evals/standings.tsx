@@ -1,16 +1,7 @@
 import type { VNode } from 'preact';
+import { dollars, duration, NONE } from '../../../core/figures.js';
 import { betterOf } from '../../../evals/contests.js';
-import {
-  difference,
-  dollars,
-  duration,
-  failureCodes,
-  NONE,
-  pValue,
-  range,
-  score,
-  whyUnclear,
-} from '../../../evals/format.js';
+import { difference, failureCodes, pValue, range, score, whyUnclear } from '../../../evals/format.js';
 import type { Metric } from '../../../evals/metrics.js';
 import type { Comparison, Contest, Estimate, Report, Standing } from '../../../evals/report-types.js';
 import { Badge } from '../ui/badge.js';
