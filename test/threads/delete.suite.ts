@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { expect, test } from 'vitest';
+import { connect } from 'pawl/client';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { heldRelay } from '../support/held-relay.js';
 import { historiesOf } from '../support/temporal-client.js';
 import { call, eventOf } from '../support/test-app.js';
 import { lines } from './app.js';
@@ -22,6 +24,29 @@ export function testDeleting(stack, { database, temporal }) {
   // Temporal deletes in the background.
   const expectGone = (executions) =>
     expect.poll(() => Promise.all(executions.map(exists)), { timeout: 30_000 }).not.toContain(true);
+
+  /** Removes a new thread that has a sub-agent, and makes `change` once they have been read and before they are erased. */
+  async function removeAmid(remove, change) {
+    const owner = randomUUID();
+    const pawl = stack.pawl.forOwner(owner);
+    const started = await pawl.start('chat', { input: 'helper me' });
+    const { threadId } = await started.result();
+    const [subRun] = (await pawl.runs({ parentId: started.id })).items;
+    await database.query(`update threads set updated_at = 1 where owner = '${owner}'`);
+    await database.query(`update runs set ended_at = 1 where owner = '${owner}'`);
+
+    // A client first turns to Temporal when it comes to the histories.
+    const relay = await heldRelay(stack.connection.temporal.address);
+    const held = await connect({ ...stack.connection, temporal: { address: relay.address, namespace: 'default' } });
+    onTestFinished(held.close);
+    const removing = remove(held.forOwner(owner).threads, threadId).catch(({ code }) => code);
+    await relay.reached;
+    await change(pawl, threadId, subRun.threadId);
+    relay.release();
+    const outcome = await removing;
+    const kept = await database.query(`select id from threads where owner = '${owner}'`);
+    return { outcome, kept: kept.length };
+  }
 
   test('nothing is left of a thread but the ledger, even when the first try fails half-way', async () => {
     const { pawl, provider } = stack;
@@ -173,7 +198,24 @@ export function testDeleting(stack, { database, temporal }) {
     await expect(pawl.threads.delete(subRun.threadId)).rejects.toMatchObject({ code: 'thread_busy' });
     await temporal.workflow.getHandle(started.id).terminate();
     const { threadId } = (await pawl.runs()).items.find(({ id }) => id === started.id);
-    await expect.poll(() => pawl.threads.delete(threadId), { timeout: 10_000 }).toEqual({ threads: 2, runs: 2 });
+    // The answer that the run was open is remembered for a moment. The first other outcome is the one that counts.
+    const attempt = () => pawl.threads.delete(threadId).catch((error) => error.code !== 'thread_busy' && error);
+    expect(await vi.waitUntil(attempt, 20_000)).toEqual({ threads: 2, runs: 2 });
+  });
+
+  test('a thread that changes as it is deleted or pruned goes with its sub-agents, or stays with them', async () => {
+    const deleting = (threads, id) => threads.delete(id);
+    const pruning = (threads) => threads.prune({ olderThan: '1d' });
+    const append = (pawl, id) => pawl.threads.append(id, 'One more thing');
+    expect(await removeAmid(deleting, append)).toEqual({ outcome: { threads: 2, runs: 2 }, kept: 0 });
+
+    const untouched = { outcome: { threads: 0, runs: 0, batches: 0 }, kept: 2 };
+    expect(await removeAmid(pruning, append)).toEqual(untouched);
+    expect(await removeAmid(pruning, (pawl, _, subThreadId) => append(pawl, subThreadId))).toEqual(untouched);
+
+    const goOn = async (pawl, threadId) =>
+      eventOf(await pawl.start('chat', { input: 'sign here', threadId }), 'approval');
+    expect(await removeAmid(deleting, goOn)).toEqual({ outcome: 'thread_busy', kept: 2 });
   });
 
   test('prune pages through what is old, and leaves what is new or busy', async () => {

@@ -24,6 +24,7 @@ export interface Doomed {
 
 export async function deleteThread(session: Session, id: string): Promise<Deleted> {
   assertId('thread id', id);
+  const total = { threads: 0, runs: 0 };
   for (;;) {
     const [thread] = await findDoomed(session, [id]);
     if (!thread) throw noSuchThread(id);
@@ -34,8 +35,10 @@ export async function deleteThread(session: Session, id: string): Promise<Delete
       if ((await openRunsOf(session.store.db, thread)).length > 0) throw threadBusy(id);
       continue;
     }
-    const { changed, ...deleted } = await destroy(session, [thread]);
-    if (!changed) return deleted;
+    const { threads, runs, changed } = await destroy(session, [thread]);
+    total.threads += threads;
+    total.runs += runs;
+    if (!changed) return total;
   }
 }
 
@@ -67,10 +70,12 @@ export async function findDoomed(session: Session, ids: string[]): Promise<Doome
 async function readThreads(session: Session, db: Queries, ids: string[]): Promise<Doomed[]> {
   const threads = new Map(ids.map((id): [string, Doomed] => [id, { id, row: undefined, runs: [], below: [] }]));
   for (const batch of inBatches(ids)) {
+    // Runs first, so that a thread is read with all that its ended runs did to it.
+    const found = await db.selectFrom('runs').selectAll().where('thread_id', 'in', batch).execute();
     for (const row of await db.selectFrom('threads').selectAll().where('id', 'in', batch).execute()) {
       if (isOwn(session, row)) (threads.get(row.id) as Doomed).row = row;
     }
-    for (const run of await db.selectFrom('runs').selectAll().where('thread_id', 'in', batch).execute()) {
+    for (const run of found) {
       const { row, runs } = threads.get(run.thread_id) as Doomed;
       // Another owner's run that was refused this thread still bears its id.
       if (row ? run.owner === null || run.owner === row.owner : isOwn(session, run)) runs.push(run);
@@ -88,7 +93,7 @@ export function familyOf(thread: Doomed): Doomed[] {
 async function openRunsOf(db: Queries, thread: Doomed): Promise<RunRow[]> {
   const runs = familyOf(thread).flatMap((each) => each.runs);
   const keys = [
-    ...runs.filter(({ ended_at }) => ended_at === null).map(({ key }) => key),
+    ...runs.filter((run) => !hasEnded(run)).map(({ key }) => key),
     ...thread.runs.flatMap(({ ancestors }) => JSON.parse(ancestors) as string[]),
   ];
   const open: RunRow[] = [];
@@ -109,25 +114,26 @@ export function countOf(threads: Doomed[]): Deleted {
 
 /**
  * Deletes threads that have no open run. What leads to a thing goes after the thing, so a delete that fails half-way
- * can be repeated: histories before their runs, and sub-agents before their parents. A thread that has changed since
- * it was read is left, and so are those above it.
+ * can be repeated: histories before their runs, and sub-agents before their parents. Once a thread is seen to have
+ * changed since it was read, its family is left.
  */
 export async function destroy(session: Session, threads: Doomed[]): Promise<Deleted & { changed: boolean }> {
-  const gone = new Set<Doomed>();
-  const all = threads.flatMap(familyOf);
+  const gone: Doomed[] = [];
+  const spared = new Set<Doomed>();
+  const all = threads.flatMap((top) => familyOf(top).map((thread) => ({ thread, top })));
   for (const group of inBatches(all, THREADS_AT_ONCE)) {
-    const ids = group.map(({ id }) => id).sort();
-    const known = group.flatMap(({ runs }) => runs);
+    // A large family spans groups, and it is at its top that users go on.
+    const ids = [...new Set(group.flatMap(({ thread, top }) => [thread.id, top.id]))].sort();
+    const known = group.flatMap(({ thread, top }) => (spared.has(top) ? [] : thread.runs));
     await deleteHistories(session, known);
-    await session.store.write({}, async (tx) => {
+    const erased = await session.store.write({}, async (tx) => {
       await lockUnsettledRuns(tx, known);
       for (const id of ids) await tx.lock(`thread:${id}`);
       const now = new Map((await readThreads({ ...session, owner: null }, tx.db, ids)).map((each) => [each.id, each]));
-      const going = group.filter((thread) => {
-        const mayGo = thread.below.every((each) => gone.has(each)) && isUnchanged(thread, now.get(thread.id));
-        if (mayGo) gone.add(thread);
-        return mayGo;
-      });
+      for (const { thread, top } of group) {
+        if (![thread, top].every((each) => isUnchanged(each, now.get(each.id)))) spared.add(top);
+      }
+      const going = group.filter(({ top }) => !spared.has(top)).map(({ thread }) => thread);
       const runs = going.flatMap((thread) => thread.runs);
       await eraseThreads(
         tx,
@@ -135,14 +141,21 @@ export async function destroy(session: Session, threads: Doomed[]): Promise<Dele
       );
       await eraseRuns(tx, runs);
       await forgetRuns(tx, { runKeys: runs.map(({ key }) => key), runIds: runs.map(({ id }) => id) });
+      return going;
     });
+    gone.push(...erased);
   }
-  return { ...countOf([...gone]), changed: gone.size < all.length };
+  return { ...countOf(gone), changed: spared.size > 0 };
 }
 
 function isUnchanged({ row, runs }: Doomed, now: Doomed | undefined): boolean {
+  if (!runs.every(hasEnded)) return false;
   // Runs with no row of their own to lose can go whatever has become of the id.
   if (!row) return true;
   if (now?.row?.version_id !== row.version_id) return false;
-  return now.runs.length === runs.length && now.runs.every(({ ended_at }) => ended_at !== null);
+  return now.runs.length === runs.length && now.runs.every(hasEnded);
+}
+
+function hasEnded({ ended_at }: RunRow): boolean {
+  return ended_at !== null;
 }

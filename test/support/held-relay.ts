@@ -1,0 +1,23 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { pipeline } from 'node:stream';
+import { onTestFinished } from 'vitest';
+import { gate } from './test-app.js';
+
+/** A way to a server that lets nothing through until `release`, so that a test can act in the middle of a client's work. */
+export async function heldRelay(target) {
+  const [host, port] = target.split(':');
+  const released = gate();
+  const sockets = new Set();
+  const server = createServer(async (socket) => {
+    sockets.add(socket.on('error', () => {}));
+    await released.opened;
+    pipeline(socket, connect(Number(port), host), socket, () => {});
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  return { address: `127.0.0.1:${server.address().port}`, reached: once(server, 'connection'), release: released.open };
+}
