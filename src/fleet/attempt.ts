@@ -1,4 +1,5 @@
 import type { Usage } from '../core/model-types.js';
+import { untilAborted } from '../core/races.js';
 import { verdictOf } from '../models/breaker.js';
 import { modelErrorInfo } from '../models/errors.js';
 import type { Gateway, ModelCall, ModelErrorInfo, Reply, StreamEvent } from '../models/types.js';
@@ -50,6 +51,8 @@ export function createAttempt({ gateway, health, limiter, treasury, telemetry, b
   async function clear(asked: ModelCall, scope: AttemptScope): Promise<Clearance> {
     const { model, signal } = asked;
     const outputRoom = limiter.outputRoom(asked);
+    // A request that is slow to leave once it has its turn puts the buckets ahead of the provider's.
+    if (limiter.isLimited(model)) await untilAborted(gateway.warmUp(model), signal);
     for (;;) {
       await health.whenReady(model, signal);
       const mayWait = limiter.mayWait(asked);

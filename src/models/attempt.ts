@@ -1,5 +1,5 @@
 import { clip, defined } from '../core/json.js';
-import { untilAborted } from '../core/races.js';
+import { inTime, untilAborted } from '../core/races.js';
 import { estimateTokens } from '../core/tokens.js';
 import { TokenQuotaError } from './classify.js';
 import { ModelError, modelErrorInfo } from './errors.js';
@@ -9,6 +9,7 @@ import { credentialsFor } from './providers/credentials.js';
 import { callAdapter } from './providers/custom.js';
 import { endpointOf } from './providers/endpoint.js';
 import { redactor } from './providers/redact.js';
+import type { Provider } from './providers/resolve.js';
 import { type Send, senderFor } from './providers/transport.js';
 import { rateLimitStatus } from './rate-headers.js';
 import { costOf } from './registry/cost.js';
@@ -27,6 +28,9 @@ interface Options {
   redact(text: string): string;
   onEvent?: (event: StreamEvent) => void;
 }
+
+/** `getToken` may hang, and only an attempt has a timeout. */
+const WARM_UP_MS = 10_000;
 
 /** One attempt's state, which its failure reports too. */
 interface Exchange {
@@ -89,6 +93,13 @@ export async function attempt(call: ModelCall, options: Options): Promise<Reply>
   }
   if (onEvent) for (const event of closingEvents(reply, shown)) onEvent(event);
   return reply;
+}
+
+/** Loads the provider's SDK, and has its first token fetched and so cached. */
+export async function warmUp(provider: Provider): Promise<void> {
+  if (provider.config.adapter) return;
+  const loading = Promise.allSettled([senderFor(provider.protocol), credentialsFor(provider)]);
+  await inTime(WARM_UP_MS, loading, () => {});
 }
 
 async function overHttp(

@@ -1,7 +1,7 @@
 import { defined } from '../core/json.js';
-import { attempt } from './attempt.js';
+import { attempt, warmUp } from './attempt.js';
 import { redactor, secretsOf } from './providers/redact.js';
-import { type Env, resolveProviders } from './providers/resolve.js';
+import { type Env, type Provider, resolveProviders } from './providers/resolve.js';
 import { costOf } from './registry/cost.js';
 import { listedModels, targetFinder } from './registry/targets.js';
 import type { Gateway, ProviderConfig } from './types.js';
@@ -18,8 +18,15 @@ export function createGateway({ providers: configs = {}, env = process.env }: Ga
   const providers = resolveProviders(configs, env);
   const find = targetFinder(providers);
   const redact = redactor(secretsOf(providers.values(), env));
+  const warm = new Map<Provider, Promise<void>>();
   return {
     attempt: async (call, onEvent) => attempt(call, { target: find(call.model), redact, onEvent }),
+    warmUp(model) {
+      const { provider } = find(model);
+      const warming = warm.get(provider) ?? warmUp(provider);
+      warm.set(provider, warming);
+      return warming;
+    },
     describe: (model) => find(model).info,
     cost: (model, usage) => costOf(find(model).info.price, usage),
     providers: () =>

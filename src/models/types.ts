@@ -206,6 +206,8 @@ export interface Gateway {
    * `finish`; a failure is the rejection alone.
    */
   attempt(call: ModelCall, onEvent?: (event: StreamEvent) => void): Promise<Reply>;
+  /** Does, once, what makes a provider's first request slow to leave. It never rejects: `attempt` reports any fault. */
+  warmUp(model: string): Promise<void>;
   /** Throws `invalid_config` for a malformed id or an unknown provider. Loads no SDK and needs no key. */
   describe(model: string): ModelInfo;
   /** What `usage` costs on that model, or `null` when its price is unknown. */

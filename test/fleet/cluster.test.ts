@@ -18,6 +18,9 @@ beforeAll(async () => {
     first: { script: () => ({ error: { status: 503 } }) },
     second: {},
   });
+  // A provider's bucket starts to refill at its first request, which a machine swamped by these tests could make late.
+  await press(3);
+  await until(() => rateCounts().every((count) => count === 3));
 });
 const backlog = [];
 afterAll(async () => {
@@ -45,7 +48,7 @@ describe('three workers', () => {
     const replies = gate();
     providers.slots.script(() => replies.opened.then(() => ({ text: 'ok', delayMs: 100 })));
     await Promise.all([
-      press(20),
+      press(17),
       times(12, () => run('slots')),
       until(() => providers.slots.stats.inFlight >= 4 && rateCounts().every((count) => count > 12)).then(replies.open),
     ]);
@@ -86,7 +89,7 @@ describe('three workers', () => {
     const before = providers.slots.requests.length;
     const context = { tenant: 'survivor' };
     const handles = await times(12, () => pawl.start('slots', { input: 'Go', context }));
-    await press(2);
+    await press(1);
     await until(() => providers.slots.stats.inFlight === 4);
     const sender = Number(providers.slots.requests.at(-1).headers['x-worker']);
     await workers.find(({ pid }) => pid === sender).kill();
@@ -95,6 +98,7 @@ describe('three workers', () => {
     await until(() => providers.slots.stats.inFlight === 0);
     await postgres.resume();
     const counts = rateCounts();
+    await press(1);
 
     const ends = await Promise.all(
       handles.map((handle) =>

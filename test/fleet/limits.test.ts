@@ -21,21 +21,36 @@ async function waiting(store: Store) {
   return Object.values(workers).flatMap(({ tickets }) => tickets).length;
 }
 
+test("an interactive call on one worker passes a batch's calls on another", async (t) => {
+  // A worker that stalls for a second loses its place in line, so the clock stands still.
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now());
+  t.onTestFinished(() => clock.mockRestore());
+  const replies = gate();
+  const { provider, a, b } = await startWorkers(t, {
+    provider: { script: () => replies.opened.then(() => 'ok') },
+    settings: { limits: { concurrency: 1 } },
+  });
+  const batch = ['b1', 'b2', 'b3'].map((text) => a.ask({ text, scope: { batchId: 'nightly' } }));
+  await until(() => provider.requests.length === 1);
+  const interactive = b.ask({ text: 'now' });
+  await until(async () => (await waiting(a.store)) === 3);
+  replies.open();
+  await Promise.all([...batch, interactive]);
+  t.expect(provider.requests.map(said)).toEqual(['b1', 'now', 'b2', 'b3']);
+  t.expect(provider.stats.maxInFlight).toBe(1);
+});
+
 describe.concurrent('limits', () => {
-  test("an interactive call on one worker passes a batch's calls on another", async (t) => {
-    const replies = gate();
-    const { provider, a, b } = await startWorkers(t, {
-      provider: { script: () => replies.opened.then(() => 'ok') },
-      settings: { limits: { concurrency: 1 } },
-    });
-    const batch = ['b1', 'b2', 'b3'].map((text) => a.ask({ text, scope: { batchId: 'nightly' } }));
-    await until(() => provider.requests.length === 1);
-    const interactive = b.ask({ text: 'now' });
-    await until(async () => (await waiting(a.store)) === 3);
-    replies.open();
-    await Promise.all([...batch, interactive]);
-    t.expect(provider.requests.map(said)).toEqual(['b1', 'now', 'b2', 'b3']);
-    t.expect(provider.stats.maxInFlight).toBe(1);
+  test("a slow first token is fetched before the call's turn, so it cannot make the request late", async (t) => {
+    const [asked, token] = [gate(), gate()];
+    const getToken = () => Promise.all([asked.open(), token.opened]).then(() => 'token');
+    const { a } = await startWorkers(t, { settings: { getToken, limits: { requestsPerMinute: 1 } } });
+    const turns = () => fleetTables(a.store.db).selectFrom('provider_limits').select('provider').execute();
+    const asking = a.ask();
+    await asked.opened;
+    const whileFetching = await turns();
+    token.open();
+    t.expect([whileFetching, (await asking).text, await turns()]).toEqual([[], 'ok', [{ provider: 'p' }]]);
   });
 
   test("a model's limit holds up no other model, and a cancelled wait sends nothing", async (t) => {
