@@ -5,9 +5,10 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { type DevServer, startDevServer } from '../../src/engine/dev-server.js';
 import { LOOPBACK } from '../../src/engine/ports.js';
+import { steadyPort } from '../support/steady-port.js';
 import { runDrill } from './drill.js';
 import { diceFor } from './seeded.js';
-import { steadyPort, type TemporalServer } from './stack.js';
+import type { TemporalServer } from './stack.js';
 import {
   blackout,
   freezeWorker,

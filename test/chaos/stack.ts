@@ -1,7 +1,5 @@
-import { randomInt } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort } from '../../src/engine/ports.js';
 import { startWorkerProcess } from '../support/worker-process.js';
 
 /** A Temporal server that keeps its address and its state when it is started again. */
@@ -9,18 +7,6 @@ export interface TemporalServer {
   address: string;
   start(): Promise<void>;
   stop(signal: 'SIGKILL' | 'SIGTERM'): Promise<void>;
-}
-
-const claimed = new Set<number>();
-
-/** A free port below the range that systems hand out, so that nothing takes it while its server is down. */
-export async function steadyPort(): Promise<number> {
-  for (;;) {
-    const port = randomInt(20_000, 32_000);
-    if (claimed.has(port) || (await freePort(port)) !== port) continue;
-    claimed.add(port);
-    return port;
-  }
 }
 
 /** Worker processes, kept at `size` by `replenish`. */

@@ -7,7 +7,8 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { findTemporalBinary } from '../../src/engine/binary.js';
 import { LOOPBACK } from '../../src/engine/ports.js';
-import { steadyPort, type TemporalServer } from '../chaos/stack.js';
+import type { TemporalServer } from '../chaos/stack.js';
+import { steadyPort } from '../support/steady-port.js';
 
 /** That of the compose file's images. */
 export const VERSION = '1.32.0';

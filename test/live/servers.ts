@@ -5,7 +5,8 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TestProject } from 'vitest/node';
-import { freePort, LOOPBACK } from '../../src/engine/ports.js';
+import { LOOPBACK } from '../../src/engine/ports.js';
+import { steadyPort } from '../support/steady-port.js';
 import { installLiteLlm, installLlama } from './install.js';
 
 export interface LiveServer {
@@ -38,7 +39,7 @@ export default async function setup(project: TestProject): Promise<() => Promise
   const stops: (() => Promise<unknown>)[] = [];
 
   async function serve(command: string, { args, env, health }: { args: string[]; env: object; health: string }) {
-    const port = await freePort();
+    const port = await steadyPort();
     // Only the variables named here reach the server, so no real key can.
     const child = spawn(command, [...args, '--host', LOOPBACK, '--port', `${port}`], {
       cwd: dir,

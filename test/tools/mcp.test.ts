@@ -5,9 +5,9 @@ import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { freePort } from '../../src/engine/ports.js';
 import { createMcpPool, type McpServerConfig } from '../../src/tools/mcp.js';
 import { redactor } from '../../src/tools/mcp-config.js';
+import { steadyPort } from '../support/steady-port.js';
 
 const everything = createRequire(import.meta.url).resolve('@modelcontextprotocol/server-everything/dist/index.js');
 const server = (name: string) => fileURLToPath(new URL(`servers/${name}.mjs`, import.meta.url));
@@ -39,7 +39,7 @@ async function killHttpServer() {
 
 beforeAll(async () => {
   vi.stubEnv('OPENAI_API_KEY', 'sk-of-the-worker');
-  http.url = `http://127.0.0.1:${await freePort()}/mcp`;
+  http.url = `http://127.0.0.1:${await steadyPort()}/mcp`;
   await Promise.all([startHttpServer(), pool.listTools(stdio)]);
 });
 
@@ -194,7 +194,7 @@ async function serve(refuse: (message: { method: string }, session: string) => [
     response.writeHead(200, { 'content-type': 'application/json', 'mcp-session-id': session });
     response.end(JSON.stringify({ jsonrpc: '2.0', id: message.id, result: results[message.method] ?? {} }));
   });
-  const port = await freePort();
+  const port = await steadyPort();
   await once(listener.listen(port, '127.0.0.1'), 'listening');
   onTestFinished(() => void listener.close().closeAllConnections());
   return { url: `http://127.0.0.1:${port}/mcp`, requests };
