@@ -31,7 +31,7 @@ export async function callModel(services: Services, request: ModelRequest): Prom
   const { store, messages } = services;
   const config = await patiently(() => services.configs.load(request.run));
   const call = { attempt: { ...newAttempt(request.run, request.position), model: request.model }, request, config };
-  const begun = await whenUnleased(store, false, (tx) => recordStart(tx, call));
+  const begun = await whenUnleased(store, false, (tx) => recordStart(tx, call, services.calls));
   const outcome = 'outcome' in begun ? begun.outcome : await ask(services, call, begun);
 
   if ('error' in outcome) throw toFailure(outcome.error, outcome);

@@ -24,6 +24,7 @@ import { type Branch, linkMessages } from '../../src/store/messages.js';
 import { changeRun } from '../../src/store/runs.js';
 import type { RunRow } from '../../src/store/tables.js';
 import type { Transaction } from '../../src/store/types.js';
+import type { CallWatch } from '../run/call-watch.js';
 import type { OpenedConfig } from '../run/run-config.js';
 import { catchUp, type Streamed } from './delta-writer.js';
 
@@ -56,12 +57,13 @@ function branchOf(run: RunRow, { treeId }: OpenedConfig): Branch {
 export async function recordStart(
   tx: Transaction,
   { attempt, request, config }: ModelAttempt,
+  calls: CallWatch,
 ): Promise<Begun | { outcome: Outcome<StoredValue> } | undefined> {
   const { model, ask, additions, fellBackFrom } = request;
   const standing = await lockCall<StoredValue>(tx, attempt);
   const { run, call, outcome } = standing;
   if (outcome) return { outcome };
-  if (isLeased(call, attempt)) return undefined;
+  if (isLeased(call, attempt, calls.has)) return undefined;
   const number = await holdCall(tx, attempt, standing);
 
   const events: RunEventBody[] = [];

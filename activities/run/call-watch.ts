@@ -17,6 +17,8 @@ const POLL_MS = 250;
 export interface CallWatch {
   /** Runs `work` with a controller that aborts, with a `PawlError`, when its result is no longer wanted. */
   during<T>(attempt: Attempt, work: (controller: AbortController) => Promise<T>): Promise<T>;
+  /** Whether that attempt is in flight on this worker. */
+  has(attemptId: string): boolean;
 }
 
 interface Watched {
@@ -84,6 +86,7 @@ export function createCallWatch(store: Store, temporal: Client): CallWatch {
   }
 
   return {
+    has: (attemptId) => [...watched.values()].some(({ attempt }) => attempt.id === attemptId),
     async during(attempt, work) {
       const controller = new AbortController();
       const context = Context.current();

@@ -79,11 +79,11 @@ async function recordStart(
   tx: Transaction,
   trying: ToolAttempt,
 ): Promise<{ run: RunRow } | { outcome: Stored } | undefined> {
-  const { attempt, request, call: found } = trying;
+  const { services, attempt, request, call: found } = trying;
   const standing = await lockCall<{ stored: string }>(tx, attempt);
   const { run, call, outcome } = standing;
   if (outcome) return { outcome };
-  if (isLeased(call, attempt)) return undefined;
+  if (isLeased(call, attempt, services.calls.has)) return undefined;
   await holdCall(tx, attempt, standing);
   if (found.tool.atMostOnce && wasAbandoned(call, attempt)) {
     return { outcome: await recordEnd(tx, trying, { problem: STARTED_BEFORE, retryable: false }) };

@@ -14,7 +14,7 @@ const WORKFLOW_QUEUE = 1;
 export interface Watchdog {
   /** Ends the run in the store if its workflow is gone. */
   checkRun(run: RunRow): Promise<void>;
-  /** Says so, once, if nothing polls the queue. */
+  /** Says so if nothing polls the queue, and again only if the cause changes. */
   checkWorkers(taskQueue: string): Promise<void>;
 }
 
@@ -26,7 +26,8 @@ interface WatchdogOptions {
 
 export function createWatchdog({ store, temporal, onNoWorker }: WatchdogOptions): Watchdog {
   const recent = new LRUCache<string, Promise<void>>({ max: 10_000, ttl: PATIENCE_MS / 2 });
-  const deserted = new Set<string>();
+  /** The last notice for each queue that is not served. */
+  const told = new Map<string, string>();
 
   function rarely(key: string, check: (client: Client) => Promise<unknown>): Promise<void> {
     const checking =
@@ -49,14 +50,13 @@ export function createWatchdog({ store, temporal, onNoWorker }: WatchdogOptions)
     const isServed = answer?.pollers.some(
       ({ lastAccessTime }) => Date.now() - Number(lastAccessTime?.seconds ?? 0) * 1000 < POLLER_GONE_MS,
     );
-    if (isServed) deserted.delete(name);
-    if (isServed || deserted.has(name)) return;
-    deserted.add(name);
-    onNoWorker(
-      answer
-        ? `No worker is polling the task queue "${name}". The run is safe, and goes on once you start one: \`pawl worker\` or \`pawl dev\`.`
-        : 'Temporal is not answering. The run is safe, and goes on once it is back.',
-    );
+    if (isServed) return void told.delete(name);
+    const notice = answer
+      ? `No worker is polling the task queue "${name}". The run is safe, and goes on once you start one: \`pawl worker\` or \`pawl dev\`.`
+      : 'Temporal is not answering. The run is safe, and goes on once it is back.';
+    if (told.get(name) === notice) return;
+    told.set(name, notice);
+    onNoWorker(notice);
   }
 
   return {

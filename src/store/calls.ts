@@ -60,9 +60,12 @@ export function wasAbandoned(call: CallRow | undefined, attempt: Attempt): call 
   return call?.in_flight === 1 && call.holder !== attempt.id;
 }
 
-/** Whether an earlier attempt is still at work, though Temporal has given up on it. */
-export function isLeased(call: CallRow | undefined, attempt: Attempt): boolean {
-  return wasAbandoned(call, attempt) && call.leased_until > Date.now();
+/**
+ * Whether an earlier attempt is still at work, though Temporal has given up on it. A worker that wakes from a stall
+ * has let its leases lapse, but knows its own attempts.
+ */
+export function isLeased(call: CallRow | undefined, attempt: Attempt, isOwn: (attemptId: string) => boolean): boolean {
+  return wasAbandoned(call, attempt) && (call.leased_until > Date.now() || isOwn(call.holder));
 }
 
 export async function renewLeases(db: Queries, attempts: readonly Attempt[]): Promise<void> {

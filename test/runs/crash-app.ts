@@ -1,4 +1,5 @@
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, existsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { agent, defineApp, tool } from 'pawl';
 import { z } from 'zod';
 
@@ -6,10 +7,11 @@ import { z } from 'zod';
 const step = (name, more = {}) =>
   tool({
     name,
-    inputSchema: z.object({ hang: z.boolean().optional(), waitMs: z.number().optional() }),
-    async execute({ hang, waitMs = 0 }, { runId, idempotencyKey }) {
+    inputSchema: z.object({ hang: z.boolean().optional(), untilFile: z.string().optional() }),
+    async execute({ hang, untilFile }, { runId, idempotencyKey }) {
       appendFileSync(process.env.TOOL_LOG, `${JSON.stringify({ runId, name, idempotencyKey })}\n`);
-      await new Promise((resolve) => (hang && process.env.HANG ? undefined : setTimeout(resolve, waitMs)));
+      if (hang && process.env.HANG) await new Promise(() => {});
+      while (untilFile && !existsSync(untilFile)) await sleep(50);
       return `${name} done`;
     },
     ...more,

@@ -7,19 +7,23 @@ import { Client, Connection } from '@temporalio/client';
 import { foldEvents } from 'pawl';
 import { connect } from 'pawl/client';
 import { startScriptedProvider } from 'pawl/testing';
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startDevServer } from '../../src/engine/dev-server.js';
+import { Sqlite } from '../../src/files/sqlite.js';
+import { heldRelay } from '../support/held-relay.js';
+import { steadyPort } from '../support/steady-port.js';
 import { historiesOf, historyText } from '../support/temporal-client.js';
 import { call, collect, eventOf, gate, pieces } from '../support/test-app.js';
 import { startWorkerProcess } from '../support/worker-process.js';
 
 const KEY = 'sk-proj-0123456789abcdefghijklmnop';
+/** Temporal's state for an activity that a worker has taken. */
+const STARTED = 2;
 const never = new Promise(() => {});
 const dir = mkdtempSync(join(tmpdir(), 'pawl-crashes-'));
 const toolLog = join(dir, 'tools.log');
 const it = { server: undefined, provider: undefined, pawl: undefined, connection: undefined, worker: undefined };
 const workers = [];
-const notices = [];
 
 // Runs go on side by side, so each has a script of its own, found by its input.
 const scripts = new Map();
@@ -41,6 +45,10 @@ function start(agent, script) {
   return it.pawl.start(agent, { id, input: id });
 }
 
+async function startServer(port) {
+  it.server = await startDevServer({ dbFile: join(dir, 'temporal.db'), port });
+}
+
 async function startWorker(env = {}) {
   const urls = {
     FIRST_URL: it.provider.config('openai-responses').baseURL,
@@ -53,7 +61,7 @@ async function startWorker(env = {}) {
 
 beforeAll(async () => {
   writeFileSync(toolLog, '');
-  it.server = await startDevServer({ dbFile: join(dir, 'temporal.db') });
+  await startServer(await steadyPort());
   it.provider = await startScriptedProvider({ script: (request) => scripts.get(nameOf(request)).shift() });
   it.connection = {
     temporal: { address: it.server.address },
@@ -61,7 +69,7 @@ beforeAll(async () => {
     taskQueue: 'crashes',
     env: {},
   };
-  it.pawl = await connect({ ...it.connection, onNoWorker: (notice) => notices.push(notice) });
+  it.pawl = await connect({ ...it.connection, onNoWorker() {} });
 });
 
 afterAll(async () => {
@@ -70,11 +78,16 @@ afterAll(async () => {
   rmSync(dir, { recursive: true, force: true });
 });
 
-test('waiting with no worker says so, and the run goes on when one comes', async () => {
-  const result = (await start('free', ['At last'])).result();
-  await until(() =>
-    expect(notices).toEqual([expect.stringContaining('No worker is polling the task queue "crashes"')]),
-  );
+test('waiting with no worker says so, also after an outage, and the run goes on when one comes', async () => {
+  const run = await start('free', ['At last']);
+  const { address, release } = await heldRelay(it.server.address);
+  const notices = [];
+  const pawl = await connect({ ...it.connection, temporal: { address }, onNoWorker: (notice) => notices.push(notice) });
+  onTestFinished(pawl.close);
+  const result = pawl.run(run.id).result();
+  await until(() => expect(notices).toEqual([expect.stringContaining('Temporal is not answering')]));
+  release();
+  await until(() => expect(notices[1]).toContain('No worker is polling the task queue "crashes"'));
   await startWorker({ HANG: '1' });
   expect((await result).output).toBe('At last');
 });
@@ -140,11 +153,14 @@ describe('SIGKILL', () => {
     runs.once = await start('free', [call('once', { hang: true }), 'Sorry']);
     await eventOf(runs.model, 'text');
     await until(() => expect([runs.tool, runs.once].map((run) => toolsOf(run).length)).toEqual([2, 1]));
-    await it.worker.kill();
-    const killedAt = Date.now();
+    const doomed = it.worker;
     await startWorker();
-    await Promise.all(Object.values(runs).map((run) => run.result()));
+    await doomed.kill();
+    const killedAt = Date.now();
+    const calls = () => [requestsOf(runs.model), toolsOf(runs.tool), requestsOf(runs.once)].map(({ length }) => length);
+    await until(() => expect(calls()).toEqual([4, 3, 2]));
     resumedAfterMs = Date.now() - killedAt;
+    await Promise.all(Object.values(runs).map((run) => run.result()));
   });
 
   test('every run resumes within 15 s', () => {
@@ -175,26 +191,41 @@ describe('SIGKILL', () => {
 });
 
 test('calls that Temporal has given up on, as it does after a stall, go on and are not repeated', async () => {
-  const held = gate();
+  const [held, untilFile] = [gate(), join(dir, 'go-on')];
   const model = await start('free', [{ text: pieces('Still ', held.opened, 'here') }]);
-  // Longer than a lease, and than the heartbeat that tells the worker.
-  const once = await start('free', [call('once', { waitMs: 7000 }), 'Done']);
+  const once = await start('free', [call('once', { untilFile }), 'Done']);
   await Promise.all([eventOf(model, 'text'), eventOf(once, 'tool_call')]);
   const connection = await Connection.connect(it.connection.temporal);
+  const store = new Sqlite(it.connection.databaseUrl);
+  onTestFinished(() => connection.close().then(() => void store.close()));
   const temporal = new Client({ connection });
   const pending = async ({ id }) => (await temporal.workflow.getHandle(id).describe()).raw.pendingActivities[0];
-  for (const run of [model, once]) {
-    await temporal.activity.fail(
-      { workflowId: run.id, activityId: (await pending(run)).activityId },
-      new Error('Timed out'),
-    );
-    await until(async () => expect((await pending(run)).attempt).toBe(2));
+  const giveUp = async (run) => {
+    const { activityId, attempt } = await pending(run);
+    await temporal.activity.fail({ workflowId: run.id, activityId }, new Error('Timed out'));
+    await until(async () => expect(await pending(run)).toMatchObject({ attempt: attempt + 1, state: STARTED }));
+  };
+  const leases = store.prepare('select min(leased_until) as until from calls where in_flight = 1');
+  const renewedPast = (time) => until(() => expect(leases.get().until).toBeGreaterThan(time));
+
+  // The retries come to the same worker, which finds its leases lapsed.
+  await Promise.all([model, once].map(giveUp));
+  for (const _ of [1, 2]) {
+    store.exec('update calls set leased_until = 0 where in_flight = 1');
+    await renewedPast(0);
   }
-  await once.result();
+  // Then to another, which has only the leases to go by.
+  const first = it.worker;
+  await startWorker();
+  const exited = first.kill('SIGTERM');
+  await until(() => expect(first.log()).toContain('Stopping'));
+  await Promise.all([model, once].map(giveUp));
+  await renewedPast(leases.get().until);
+
+  writeFileSync(untilFile, '');
   held.open();
-  expect((await model.result()).text).toBe('Still here');
+  expect([(await model.result()).text, (await once.result()).text, await exited]).toEqual(['Still here', 'Done', 0]);
   expect([requestsOf(model).length, requestsOf(once)[1].messages.at(-1).content]).toEqual([1, 'once done']);
-  await connection.close();
 });
 
 test('SIGTERM lets a call in flight finish, and an approval outlives worker and server', async () => {
@@ -210,7 +241,7 @@ test('SIGTERM lets a call in flight finish, and an approval outlives worker and 
 
   await it.server.stop();
   expect(await parked.approve(callId)).toMatchObject({ status: 'approved' });
-  it.server = await startDevServer({ dbFile: join(dir, 'temporal.db'), port: it.server.port });
+  await startServer(it.server.port);
   await startWorker();
   expect((await parked.result()).output).toBe('Approved');
   expect(toolsOf(parked)).toHaveLength(1);
