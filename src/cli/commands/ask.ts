@@ -67,22 +67,21 @@ async function read(
   stream: AsyncIterable<StreamEvent<ModelReply>>,
   draft: Draft | undefined,
 ): Promise<ModelReply & { firstTokenMs: number | null }> {
-  let firstTokenAt: number | undefined;
+  let startedAt = performance.now();
+  let firstTokenMs: number | null = null;
   for await (const event of stream) {
-    if (event.type === 'text' || event.type === 'reasoning') firstTokenAt ??= performance.now();
+    if (event.type === 'start') startedAt = performance.now();
+    if (event.type === 'text' || event.type === 'reasoning') firstTokenMs ??= Math.round(performance.now() - startedAt);
     if (event.type === 'text') draft?.write(event.text);
     if (event.type === 'reset') {
-      firstTokenAt = undefined;
+      firstTokenMs = null;
       const isGone = draft?.retract() ?? true;
       // A program that reads the pipe would take both attempts for one reply.
       if (!isGone && !process.stdout.isTTY) throw new PawlError(event.error.code, event.error.message);
       if (!isGone) note('The reply above broke off, and is discarded.');
     }
     if (event.type === 'error') throw new PawlError(event.error.code, event.error.message);
-    if (event.type !== 'finish') continue;
-    const startedAt = performance.now() - event.reply.latencyMs;
-    const firstTokenMs = firstTokenAt === undefined ? null : Math.max(0, Math.round(firstTokenAt - startedAt));
-    return { ...event.reply, firstTokenMs };
+    if (event.type === 'finish') return { ...event.reply, firstTokenMs };
   }
   throw new PawlError('internal', 'The stream ended without a reply.');
 }
