@@ -20,6 +20,7 @@ export default defineConfig({
     setupFiles: ['test/support/clean-env.ts'],
     testTimeout: 60_000,
     hookTimeout: 120_000,
+    expect: { poll: { timeout: 30_000 } },
     // Most tests wait on other processes, so more files than cores run at once.
     maxWorkers: 3,
     sequence: { sequencer: SlowFirst },

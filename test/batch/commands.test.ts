@@ -32,7 +32,7 @@ afterAll(() => project.remove());
 /** The workflow id of each execution that Temporal has of a batch. */
 const executionsOf = async (id) =>
   (await collect(temporal.workflow.list())).map(({ workflowId }) => workflowId).filter((one) => one.startsWith(id));
-const expectGone = (id) => expect.poll(() => executionsOf(id), { timeout: 30_000 }).toEqual([]);
+const expectGone = (id) => expect.poll(() => executionsOf(id)).toEqual([]);
 
 /** Answers at once up to that input, which waits for `held`. */
 function holdingAt(input) {
@@ -75,17 +75,20 @@ test('a batch is detached, looked at, cancelled, resumed under a progress bar, a
     env: { NODE_OPTIONS: '--require ./tty.cjs' },
   });
   await resuming.waitFor(/\r█{5}░{15} 2\/8/);
+  const later = holdingAt('item 6');
   release();
+  await resuming.waitFor(/ 5\/8/);
+  later.release();
   const { code, stderr } = await resuming.done;
   const frames = stderr.split('\r').map((frame) => frame.replace('\x1b[K', ''));
-  expect(frames).toContainEqual(expect.stringMatching(/^[█░]{20} [3-7]\/8 · [\d.]+\/(s|min) · \$0\.0\d+ · .+ left$/));
+  expect(frames).toContainEqual(expect.stringMatching(/^[█░]{20} 5\/8 · [\d.]+\/(s|min) · \$0\.0\d+ · .+ left$/));
   expect([code, frames.at(-1)]).toEqual([0, '8 of 8 completed, 0 failed · tokens 8,000 in, 0 out · cost $0.02\n']);
   expect(JSON.parse(project.read('out.json')).map(({ output }) => output)).toEqual(inputs.map((one) => `re: ${one}`));
 
   const { workflowId } = await stack.pawl.batches.status('my job');
   const times = async (id) => (await executionsOf('my job')).filter((one) => one === id).length;
   // It has been resumed and has continued as new, so there is more to find than its latest history.
-  await expect.poll(() => times(workflowId), { timeout: 10_000 }).toBeGreaterThan(1);
+  await expect.poll(() => times(workflowId)).toBeGreaterThan(1);
   expect(await executionsOf('my job')).toContain(workflowId.replace(/2$/, '1.chunk-1'));
   expect((await batch('delete', 'my job')).stdout).toBe('Deleted the batch my job.\n');
   await expectGone('my job');
@@ -105,7 +108,7 @@ test('a wait ends at its signal or with its client, and a batch can be deleted a
   await other.close();
   expect((await waits).map(({ reason }) => reason.message)).toEqual(['Enough', 'The client has been closed.']);
 
-  await expect.poll(() => executionsOf(id), { timeout: 10_000 }).toHaveLength(2);
+  await expect.poll(() => executionsOf(id)).toHaveLength(2);
   await stack.pawl.batches.delete(id);
   await expectGone(id);
 });

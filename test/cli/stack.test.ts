@@ -55,7 +55,9 @@ test('a second pawl in the folder uses the worker of `pawl dev`', async () => {
   expect(await (await fetch(`${url}/v1/runs/second`)).json()).toMatchObject({ status: 'completed' });
   for (const page of [consoleUrl, uiUrl]) expect(await (await fetch(page)).text()).toMatch(/<html/i);
 
-  expect(await dev.stop('SIGINT')).toMatchObject({ code: 0, stderr: '' });
+  // A slow stop says that it is waiting.
+  const stderr = expect.stringMatching(/^(Letting the calls in flight finish.*\n)?$/);
+  expect(await dev.stop('SIGINT')).toMatchObject({ code: 0, stderr });
   expect(await project.engine()).toBeUndefined();
 });
 

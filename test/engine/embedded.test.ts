@@ -9,8 +9,8 @@ import { Client, Connection } from '@temporalio/client';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startDevServer } from '../../src/engine/dev-server.js';
 import { type EngineOptions, ensureEngine } from '../../src/engine/embedded.js';
-import { freePort } from '../../src/engine/ports.js';
 import { isRunning } from '../../src/engine/server-record.js';
+import { steadyPort } from '../support/steady-port.js';
 import { findEngine } from './find-engine.mjs';
 import { scratch } from './scratch.js';
 
@@ -43,7 +43,7 @@ async function withClient<T>(address: string, use: (client: Client) => Promise<T
 }
 
 async function stranger() {
-  const port = await freePort();
+  const port = await steadyPort();
   const server = createServer((socket) => {
     state.contacted = true;
     socket.destroy();
@@ -58,7 +58,7 @@ describe('the embedded engine', () => {
   it('comes back on its port, with its runs, when the server is killed', async () => {
     const stateDir = join(scratch(), '.pawl');
     expect(await findEngine(stateDir)).toBeUndefined();
-    const port = await freePort();
+    const port = await steadyPort();
     const log = vi.fn();
     const { address, uiUrl, release } = await ensure({ stateDir, port, log });
     expect(address).toBe(`127.0.0.1:${port}`);
@@ -117,8 +117,13 @@ describe('the embedded engine', () => {
   it('replaces a server whose user was killed while it was making its database', async () => {
     const stateDir = scratch();
     const killed = otherUser(stateDir);
-    await vi.waitFor(() => expect(existsSync(join(stateDir, 'temporal.db'))).toBe(true), { ...PATIENT, interval: 1 });
-    const pid = serverPid(stateDir);
+    const pid = await vi.waitFor(
+      () => {
+        expect(existsSync(join(stateDir, 'temporal.db'))).toBe(true);
+        return serverPid(stateDir);
+      },
+      { ...PATIENT, interval: 1 },
+    );
     process.kill(killed.pid, 'SIGKILL');
     await killed.exited;
 

@@ -10,7 +10,7 @@ const until = (check: () => unknown) => vi.waitUntil(check, { timeout: 20_000, i
 const circuitOf = async (store: Store) => (await readHealth(store))[0]?.circuit;
 const OPEN = { code: 'provider_unavailable', circuitOpen: true, retryable: false };
 
-describe.concurrent('the shared circuit', () => {
+describe('the shared circuit', () => {
   test('lets one probe through at a time, and opens again if it fails', async (t) => {
     const config = { breaker: { minRequests: 2, cooldown: 300 } };
     const { provider, a, b } = await startWorkers(t, {
@@ -34,7 +34,7 @@ describe.concurrent('the shared circuit', () => {
     t.expect(events).toEqual([{ type: 'circuit_open', model: 'p/m' }]);
   });
 
-  test.for([
+  test.concurrent.for([
     ["the caller's mistakes", 400, undefined],
     ['a bad key', 401, undefined],
     ['anything when it is off', 503, false],

@@ -118,11 +118,15 @@ test.each([false, true])(
   async (stream) => {
     const held = gate();
     stack.provider.script(() => ({ text: pieces('Kept', held.opened) }));
+    // The run that an earlier test cancelled may yet have sent a request.
+    const content = `Hang up (${stream})`;
+    const body = { messages: [{ role: 'user', content }] };
+    const sent = () => stack.provider.requests.filter((one) => one.messages[0].content[0].text === content).length;
     const hangUp = async (headers) => {
-      const before = stack.provider.requests.length;
+      const before = sent();
       const controller = new AbortController();
-      const asked = ask({ stream }, { headers, signal: controller.signal }).catch(() => {});
-      await expect.poll(() => stack.provider.requests.length, { timeout: 30_000 }).toBe(before + 1);
+      const asked = ask({ ...body, stream }, { headers, signal: controller.signal }).catch(() => {});
+      await expect.poll(sent).toBe(before + 1);
       controller.abort();
       await asked;
       return stack.pawl.run((await stack.pawl.runs({ limit: 1 })).items[0].id);
@@ -131,8 +135,8 @@ test.each([false, true])(
     await hangUp(headers);
     await expect((await hangUp({})).result()).rejects.toMatchObject({ code: 'cancelled' });
     held.open();
-    expect((await ask({}, { headers })).choices[0].message.content).toBe('Kept');
-    expect(stack.provider.requests).toHaveLength(2);
+    expect((await ask(body, { headers })).choices[0].message.content).toBe('Kept');
+    expect(sent()).toBe(2);
   },
 );
 
@@ -149,7 +153,7 @@ test('a hang-up before the stream has begun cancels the run too', async () => {
 });
 
 test("live tokens are followed by an answer that is in a call to one of the agent's tools", async () => {
-  stack.provider.script([{ text: 'Filing it.', ...call('file', { kind: 'bug' }) }]);
+  stack.provider.script(() => ({ text: 'Filing it.', ...call('file', { kind: 'bug' }) }));
   expect(textOf(await collect(await ask({ model: 'filer', stream: true }, live)))).toBe('Filing it.\n\n{"kind":"bug"}');
 });
 

@@ -174,7 +174,7 @@ test('of 200 readers one stalls, and neither holds up the run nor makes the serv
   expect((await stack.pawl.run('http-crowd').result()).text.length).toBe(whole.length);
   const events = await collect(stack.pawl.run('http-crowd').events());
   const largest = Math.max(...events.map((event) => JSON.stringify(event).length));
-  await expect.poll(() => socket.writableNeedDrain, { timeout: 10_000 }).toBe(true);
+  await expect.poll(() => socket.writableNeedDrain).toBe(true);
   expect(socket.writableLength).toBeLessThan(largest + 100_000);
   expect(socket.bytesWritten).toBeLessThan(whole.length);
 
@@ -197,7 +197,7 @@ test('ends streams and waits when it stops, and the run goes on', async () => {
   stack.provider.script([{ text: pieces('Still ', held.opened, 'here') }]);
   const { url, close } = await servePawl({ ...stack.connection, app, port: 0, shutdownGrace: '5m' });
   const waiting = callerOf(url).post('/v1/runs?wait=true', { agent: 'chat', input: 'Hi', id: 'http-drained' });
-  await expect.poll(() => stack.provider.requests.length, { timeout: 30_000 }).toBe(1);
+  await expect.poll(() => stack.provider.requests.length).toBe(1);
   const reading = collect(framesOf(await follow('http-drained', {}, url)));
   await close();
   expect(await waiting).toMatchObject({ status: 202, body: { status: 'running' } });

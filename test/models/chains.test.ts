@@ -1,5 +1,4 @@
-import { setTimeout } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { collect, failureOf, MODEL, useScripted } from './support.js';
 
 const scripted = useScripted();
@@ -54,7 +53,12 @@ test('an abort ends the wait between attempts, and no other model is tried', asy
 });
 
 test('routing orders the chain by cost, by measured latency and by what the request needs', async () => {
-  const adapter = async ({ model }) => (model === 'slow' ? setTimeout(400, {}) : {});
+  vi.useFakeTimers({ toFake: ['performance'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const adapter = async ({ model }) => {
+    vi.advanceTimersByTime(model === 'slow' ? 400 : 10);
+    return {};
+  };
   const models = scripted.models(() => 'ok', { providers: { own: { adapter } } });
   const answeredBy = async (request) => (await models.generate({ messages: 'Hi', ...request })).model;
   expect(await answeredBy({ model: ['chat/gpt-4o', 'chat/gpt-4o-mini'], routing: 'cost' })).toBe('chat/gpt-4o-mini');

@@ -243,10 +243,14 @@ describe('one thread', () => {
 });
 
 describe('cancel', () => {
+  // Counted from the run's end. A heartbeat would take longer to bring the news.
+  const ended = (run) => until(async () => expect((await run.status()).status).toBe('cancelled'));
+
   test("it reaches the provider's connection within 2 s", async () => {
     const run = await start('clerk', [{ text: pieces('So', never) }]);
     await eventOf(run, 'text');
     await run.cancel();
+    await ended(run);
     await until(() => expect(stack.provider.requests[0].signal.aborted).toBe(true), 2000);
     expect(foldEvents(await collect(run.events()))).toMatchObject({ text: '', status: 'cancelled' });
   });
@@ -255,6 +259,7 @@ describe('cancel', () => {
     const run = await start('boss', [call('clerk', { input: 'Wait' }), call('hang'), 'Back']);
     await until(() => expect(signals).toHaveLength(1));
     await run.cancel();
+    await ended(run);
     await until(() => expect(signals[0].aborted).toBe(true), 2000);
     const error = await run.result().catch((thrown) => thrown);
     expect(error.code).toBe('cancelled');

@@ -76,7 +76,8 @@ const stack = useTestApp(
       plain: agent({ model, output: { type: 'object', properties: { n: { type: 'integer' } }, required: ['n'] } }),
       free: agent({ model, tools, maxTurns: 4 }),
       forced: agent({ model, toolChoice: tools[0] }),
-      chain: agent({ model: [model, 'anthropic/claude-haiku-4-5'], tools, retry: quick, timeout: '2s' }),
+      chain: agent({ model: [model, 'anthropic/claude-haiku-4-5'], tools, retry: quick }),
+      hasty: agent({ model: [model, 'anthropic/claude-haiku-4-5'], retry: quick, timeout: '2s' }),
       tenant: agent({
         model,
         contextSchema: z.object({ user: z.string(), tone: z.string().default('kind') }),
@@ -257,7 +258,9 @@ describe('fallback', () => {
   });
 
   test('a call that times out is tried again', async () => {
-    expect((await run('chain', [{ text: ['a', 'b'], fault: { type: 'stall' } }, 'In time'])).model).toBe(model);
+    expect((await run('hasty', [{ text: ['a', 'b'], fault: { type: 'stall' } }, 'In time', 'In time'])).model).toBe(
+      model,
+    );
   });
 
   test('a bad key is sent once, and the run stays with the next model', async () => {

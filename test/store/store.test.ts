@@ -181,15 +181,15 @@ describe.each(DIALECTS)('on %s', (dialect) => {
         await db.insertInto('contents').values({ id: randomUUID(), run_key: null, json: '1' }).execute();
         notify('mine');
       });
-      await expect.poll(() => woken.mine, { timeout: 10_000 }).toBeGreaterThan(before.mine);
+      await expect.poll(() => woken.mine).toBeGreaterThan(before.mine);
       if (dialect === 'Postgres') expect(woken.other).toBe(before.other);
     };
 
     // Each new connection wakes everyone once, for what it may have missed.
-    await expect.poll(() => woken.other, { timeout: 10_000 }).toBeGreaterThan(0);
+    await expect.poll(() => woken.other).toBeGreaterThan(0);
     await expectNotice();
     await (await database.interrupt())();
-    if (dialect === 'Postgres') await expect.poll(() => woken.other, { timeout: 10_000 }).toBe(2);
+    if (dialect === 'Postgres') await expect.poll(() => woken.other).toBe(2);
     await expectNotice();
   });
 

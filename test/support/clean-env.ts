@@ -3,6 +3,9 @@ const foreign =
   /^(OPENAI|AZURE|ANTHROPIC|CLAUDE|GEMINI|GOOGLE|GCLOUD|CLOUD_ML|VERTEX|OPENROUTER|DEEPSEEK|OLLAMA|LMSTUDIO|VLLM|LITELLM|TEMPORAL|OTEL|PAWL)_/;
 const kept = new Set(['PAWL_TEMPORAL_BIN', 'PAWL_TEMPORAL_SOURCE', 'PAWL_CACHE_DIR']);
 
+// Tests read what other processes print.
+delete process.env.FORCE_COLOR;
+
 for (const name of Object.keys(process.env)) {
   if (foreign.test(name) && !kept.has(name)) delete process.env[name];
 }

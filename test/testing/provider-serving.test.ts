@@ -1,5 +1,5 @@
 import { Agent, request } from 'node:http';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { type ScriptedProviderOptions, startScriptedProvider } from '../../src/testing/provider/index.js';
 import { hi, post } from './provider-requests.js';
 
@@ -129,12 +129,16 @@ describe('limits', () => {
   });
 
   test('a quota refills by the time that Retry-After names', async () => {
+    vi.useFakeTimers({ toFake: ['performance'] });
+    onTestFinished(() => void vi.useRealTimers());
     const script = () => ({ usage: { inputTokens: 60_000, outputTokens: 0 } });
     const provider = await start({ script, limits: { tokensPerMinute: 60_000 } });
     await post(provider, 'chat');
     const wait = Number((await post(provider, 'chat', { max_tokens: 300 })).headers.get('retry-after-ms'));
-    expect(wait).toBeLessThanOrEqual(301);
-    await new Promise((resolve) => setTimeout(resolve, wait + 2));
+    expect(wait).toBe(301);
+    vi.advanceTimersByTime(wait - 1);
+    expect((await post(provider, 'chat', { max_tokens: 300 })).status).toBe(429);
+    vi.advanceTimersByTime(1);
     expect((await post(provider, 'chat', { max_tokens: 300 })).status).toBe(200);
   });
 

@@ -22,8 +22,7 @@ export function testDeleting(stack, { database, temporal }) {
       events[0].workflowExecutionStartedEventAttributes.originalExecutionRunId,
     ]);
   // Temporal deletes in the background.
-  const expectGone = (executions) =>
-    expect.poll(() => Promise.all(executions.map(exists)), { timeout: 30_000 }).not.toContain(true);
+  const expectGone = (executions) => expect.poll(() => Promise.all(executions.map(exists))).not.toContain(true);
 
   /** Removes a new thread that has a sub-agent, and makes `change` once they have been read and before they are erased. */
   async function removeAmid(remove, change) {
