@@ -8,6 +8,7 @@ import { isOutage } from '../store/outage.js';
 import { findRun } from '../store/runs.js';
 import type { RunRow } from '../store/tables.js';
 import type { Store } from '../store/types.js';
+import { retriesUntil } from './grpc-retries.js';
 import { createWatchdog, type Watchdog } from './watchdog.js';
 
 const CALL_DEADLINE_MS = 10_000;
@@ -38,7 +39,7 @@ export async function openSession(settings: Settings, onNoWorker: (message: stri
     reached ??= reachTemporal(settings).then(
       ({ address, release }) => {
         const { namespace, ...rest } = settings.temporal;
-        const connection = Connection.lazy({ ...rest, address });
+        const connection = Connection.lazy({ ...rest, address, interceptors: [retriesUntil(closing.signal)] });
         return { release, client: new Client({ connection, namespace, dataConverter: settings.dataConverter }) };
       },
       (error: unknown) => {

@@ -1,6 +1,8 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { connect } from 'pawl/client';
 import { createHttpApp, servePawl } from 'pawl/http';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { call, collect, eventOf, useTestApp } from '../support/test-app.js';
@@ -306,12 +308,28 @@ test('refuses a malformed, deep or large body, the last before it has all arrive
   expect(refusal(await get('/v2/runs'))).toBe('404 not_found');
 });
 
-test('answers 503 while Temporal is down, and still reads the store', async () => {
+async function deadTemporal() {
   const dead = createServer((socket) => socket.destroy());
   await once(dead.listen(0, '127.0.0.1'), 'listening');
-  const temporal = { address: `127.0.0.1:${dead.address().port}` };
+  onTestFinished(() => void dead.close());
+  return { temporal: { address: `127.0.0.1:${dead.address().port}` }, tried: once(dead, 'connection') };
+}
+
+test('a client that closes while Temporal is down fails its calls, and not the process', async () => {
+  const { temporal, tried } = await deadTemporal();
+  const pawl = await connect({ ...stack.connection, temporal });
+  const pinging = pawl.ping().catch(({ code }) => code);
+  await tried;
+  // The SDK now waits to try again, and is between two tries at almost any moment.
+  await sleep(100);
+  await pawl.close();
+  expect(await pinging).toBe('unavailable');
+});
+
+test('answers 503 while Temporal is down, and still reads the store', async () => {
+  const { temporal } = await deadTemporal();
   const { url, close } = await servePawl({ ...stack.connection, temporal, app, port: 0, logLevel: 'silent' });
-  onTestFinished(() => close().finally(() => dead.close()));
+  onTestFinished(close);
   const { get, post } = callerOf(url);
   const down = await Promise.all([get('/readyz'), post('/v1/runs', { agent: 'chat', input: 'Hi' })]);
   expect(down.map(refusal)).toEqual(['503 unavailable', '503 unavailable']);
