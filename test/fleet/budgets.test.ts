@@ -112,6 +112,7 @@ describe.concurrent('budgets', () => {
     await fleetTables(b.store.db).updateTable('reservations').set({ expires_at: 0 }).execute();
     replies.open();
     await Promise.all(calls);
+    await a.fleet.close();
     await t.expect.poll(() => balance(b.store)).toEqual({ spent: t.expect.closeTo(0.2), held: 0 });
   });
 
