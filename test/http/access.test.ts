@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'pawl/client';
 import { createHttpApp, servePawl } from 'pawl/http';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { LOOPBACK, listen } from '../../src/engine/ports.js';
 import { call, collect, eventOf, useTestApp } from '../support/test-app.js';
 import app from './pawl.config.js';
 import { authenticate, callerOf, refusal, useService } from './service.js';
@@ -310,9 +311,9 @@ test('refuses a malformed, deep or large body, the last before it has all arrive
 
 async function deadTemporal() {
   const dead = createServer((socket) => socket.destroy());
-  await once(dead.listen(0, '127.0.0.1'), 'listening');
+  const { host: address } = new URL(await listen(dead, LOOPBACK, 0));
   onTestFinished(() => void dead.close());
-  return { temporal: { address: `127.0.0.1:${dead.address().port}` }, tried: once(dead, 'connection') };
+  return { temporal: { address }, tried: once(dead, 'connection') };
 }
 
 test('a client that closes while Temporal is down fails its calls, and not the process', async () => {

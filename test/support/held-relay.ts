@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { pipeline } from 'node:stream';
 import { onTestFinished } from 'vitest';
+import { LOOPBACK, listen } from '../../src/engine/ports.js';
 import { gate } from './test-app.js';
 
 /** A way to a server that lets nothing through until `release`, so that a test can act in the middle of a client's work. */
@@ -14,10 +15,10 @@ export async function heldRelay(target) {
     await released.opened;
     pipeline(socket, connect(Number(port), host), socket, () => {});
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const { host: address } = new URL(await listen(server, LOOPBACK, 0));
   onTestFinished(() => {
     server.close();
     for (const socket of sockets) socket.destroy();
   });
-  return { address: `127.0.0.1:${server.address().port}`, reached: once(server, 'connection'), release: released.open };
+  return { address, reached: once(server, 'connection'), release: released.open };
 }

@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { LOOPBACK, listen } from '../../src/engine/ports.js';
 import { createMcpPool, type McpServerConfig } from '../../src/tools/mcp.js';
 import { redactor } from '../../src/tools/mcp-config.js';
 import { steadyPort } from '../support/steady-port.js';
@@ -194,10 +195,9 @@ async function serve(refuse: (message: { method: string }, session: string) => [
     response.writeHead(200, { 'content-type': 'application/json', 'mcp-session-id': session });
     response.end(JSON.stringify({ jsonrpc: '2.0', id: message.id, result: results[message.method] ?? {} }));
   });
-  const port = await steadyPort();
-  await once(listener.listen(port, '127.0.0.1'), 'listening');
+  const origin = await listen(listener, LOOPBACK, 0);
   onTestFinished(() => void listener.close().closeAllConnections());
-  return { url: `http://127.0.0.1:${port}/mcp`, requests };
+  return { url: `${origin}/mcp`, requests };
 }
 
 it("a short value of the config is hidden in a server's error, even inside a word", () => {
