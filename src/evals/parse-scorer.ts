@@ -1,5 +1,4 @@
-import type { JsonSchema } from '../core/json.js';
-import { defined } from '../core/json.js';
+import { defined, type JsonSchema } from '../core/json.js';
 import { toJsonSchema } from '../definitions/schema.js';
 import {
   asFlag,

@@ -64,8 +64,8 @@ export function wasAbandoned(call: CallRow | undefined, attempt: Attempt): call 
  * Whether an earlier attempt is still at work, though Temporal has given up on it. A worker that wakes from a stall
  * has let its leases lapse, but knows its own attempts.
  */
-export function isLeased(call: CallRow | undefined, attempt: Attempt, isOwn: (attemptId: string) => boolean): boolean {
-  return wasAbandoned(call, attempt) && (call.leased_until > Date.now() || isOwn(call.holder));
+export function isLeased(call: CallRow | undefined, attempt: Attempt, isHere: (attemptId: string) => boolean): boolean {
+  return wasAbandoned(call, attempt) && (call.leased_until > Date.now() || isHere(call.holder));
 }
 
 export async function renewLeases(db: Queries, attempts: readonly Attempt[]): Promise<void> {

@@ -123,16 +123,16 @@ export async function destroy(session: Session, threads: Doomed[]): Promise<Dele
   const all = threads.flatMap((top) => familyOf(top).map((thread) => ({ thread, top })));
   for (const group of inBatches(all, THREADS_AT_ONCE)) {
     // A large family spans groups, and it is at its top that users go on.
-    const ids = [...new Set(group.flatMap(({ thread, top }) => [thread.id, top.id]))].sort();
+    const topOf = new Map<Doomed, Doomed>();
+    for (const { thread, top } of group) topOf.set(thread, top).set(top, top);
+    const ids = [...topOf.keys()].map(({ id }) => id).sort();
     const known = group.flatMap(({ thread, top }) => (spared.has(top) ? [] : thread.runs));
     await deleteHistories(session, known);
     const erased = await session.store.write({}, async (tx) => {
       await lockUnsettledRuns(tx, known);
       for (const id of ids) await tx.lock(`thread:${id}`);
       const now = new Map((await readThreads({ ...session, owner: null }, tx.db, ids)).map((each) => [each.id, each]));
-      for (const { thread, top } of group) {
-        if (![thread, top].every((each) => isUnchanged(each, now.get(each.id)))) spared.add(top);
-      }
+      for (const [thread, top] of topOf) if (!isUnchanged(thread, now.get(thread.id))) spared.add(top);
       const going = group.filter(({ top }) => !spared.has(top)).map(({ thread }) => thread);
       const runs = going.flatMap((thread) => thread.runs);
       await eraseThreads(
@@ -156,6 +156,7 @@ function isUnchanged({ row, runs }: Doomed, now: Doomed | undefined): boolean {
   return now.runs.length === runs.length && now.runs.every(hasEnded);
 }
 
+/** By the column that `openRunsOf` asks for, and not by the status: were they to differ, a delete would never end. */
 function hasEnded({ ended_at }: RunRow): boolean {
   return ended_at !== null;
 }
